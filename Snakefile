@@ -1,0 +1,43 @@
+"""From a study file to basis-set limits: see README.md and docs/architecture.md."""
+
+import sys
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+from cbsflow import workflow as flow
+
+# Snakemake's own reading of the study is not used: it would turn a system called NO into false.
+# A job on a cluster node needs no study at all, since its folder holds its spec.
+RUN = None
+if workflow.is_main_process:
+    RUN = flow.start(workflow)
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/jobs.smk"
+
+
+if RUN:
+
+    include: "workflow/rules/analysis.smk"
+
+    rule all:
+        default_target: True
+        input:
+            RUN.markers,
+            rules.check_jobs.output,
+
+
+onstart:
+    if workflow.local_exec:
+        flow.require_memory(RUN)
+
+
+onsuccess:
+    flow.finish(RUN, failed=False)
+
+
+onerror:
+    flow.finish(RUN, failed=True)

@@ -1,0 +1,28 @@
+# conda env create -f envs/environment.yaml, then in that environment: pip install .
+name: cbsflow
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python=3.11
+  - basis_set_exchange>=0.11
+  - h5py
+  - jinja2>=3.1
+  - matplotlib-base>=3.8
+  - mpmath>=1.3
+  - netcdf4>=1.6
+  - numba>=0.60
+  - numpy>=2.0
+  - pandas>=2.2
+  - pydantic>=2.8
+  - rich>=13
+  - ruamel.yaml>=0.18
+  - scipy>=1.13
+  - snakemake-minimal>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
+  - threadpoolctl>=3
+  - typer>=0.15
+  - xarray>=2024.6
+  - pip
+  - pip:
+      - pyscf>=2.15

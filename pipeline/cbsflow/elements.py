@@ -1,0 +1,58 @@
+"""The periodic table: symbols, ground configurations and frozen cores."""
+
+SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge
+As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy
+Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn""".split()  # noqa: SIM905
+NUMBERS = {symbol: z for z, symbol in enumerate(SYMBOLS, start=1)}
+GHOST = "ghost-"
+
+# Angular momenta of the subshells, in the order in which they fill.
+_MADELUNG = (0, 0, 1, 0, 1, 0, 2, 1, 0, 2, 1, 0, 3, 2, 1)
+# Electrons that the neutral atom moves from its outer s shell to d, against that order.
+_S_TO_D = {"Cr": 1, "Cu": 1, "Nb": 1, "Mo": 1, "Ru": 1, "Rh": 1, "Pd": 2, "Ag": 1, "Pt": 1, "Au": 1}
+# Frozen orbitals up to each element. Shells that lie among the valence levels of a ligand
+# (3p of K, 3d of Ga) stay correlated, so that the lowest orbitals are always the core.
+_CORE_UP_TO = (
+    ("He", 0), ("Ne", 1), ("Zn", 5), ("Ge", 9), ("Cd", 14),
+    ("Sb", 18), ("Lu", 23), ("Hg", 30), ("Bi", 34), ("Rn", 39),
+)  # fmt: skip
+
+
+def nuclear_charge(label: str) -> int:
+    """Z of an element, and 0 of a ghost atom."""
+    return 0 if label.startswith(GHOST) else NUMBERS[label]
+
+
+def core_orbitals(z: int, ecp_electrons: int = 0) -> int:
+    """Orbitals of element Z that a frozen core holds, less those that an ECP has replaced."""
+    frozen = next(count for last, count in _CORE_UP_TO if z <= NUMBERS[last])
+    return max(0, frozen - ecp_electrons // 2)
+
+
+def ground_configuration(z: int, charge: int) -> tuple[int, ...] | None:
+    """The s, p, d and f electrons of an atom or ion in its ground state.
+
+    None where no simple rule holds: lanthanides, and ions with an open d or f shell.
+    """
+    electrons = z - charge
+    counts = [0, 0, 0, 0]
+    left = electrons
+    for l in _MADELUNG:
+        taken = min(left, 4 * l + 2)
+        counts[l] += taken
+        left -= taken
+    if left or counts[3] % 14 or 57 <= z <= 69:
+        return None
+    if charge == 0:
+        moved = _S_TO_D.get(SYMBOLS[z - 1], 0)
+        counts[0] -= moved
+        counts[2] += moved
+        return tuple(counts)
+    # In cations d falls below the next s: Sc+ is not like Ca.
+    s_before_d = electrons in (19, 20, 37, 38, 55, 56) and z not in (19, 20, 37, 38, 55, 56)
+    return None if counts[2] % 10 or s_before_d else tuple(counts)
+
+
+def unpaired_electrons(configuration: tuple[int, ...]) -> tuple[int, ...]:
+    """Unpaired electrons of each angular momentum, by Hund's first rule."""
+    return tuple(min(n % (4 * l + 2), -n % (4 * l + 2)) for l, n in enumerate(configuration))

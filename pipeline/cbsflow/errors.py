@@ -1,0 +1,22 @@
+"""The two ways in which cbsflow refuses to give a number."""
+
+import sys
+from typing import NoReturn
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Every problem names its file, line or key."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        super().__init__("\n".join(self.problems))
+
+
+class CalculationError(RuntimeError):
+    """A calculation ran, but has no result that could be trusted."""
+
+
+def refuse(error: Exception) -> NoReturn:
+    """End the process with one line for each problem, and no traceback."""
+    print("\n".join(f"error: {line}" for line in str(error).splitlines()), file=sys.stderr)
+    raise SystemExit(2) from None

@@ -1,0 +1,59 @@
+"""Files that appear whole or not at all, and locks that die with their process."""
+
+import fcntl
+import logging
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield partial
+        if durable:
+            with partial.open("rb") as file:
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_if_changed(path: Path, text: str) -> None:
+    """Leave an unchanged file's time alone, so that nothing is run again for it."""
+    if not path.exists() or path.read_bytes() != text.encode():
+        with atomic(path, durable=False) as partial:
+            partial.write_bytes(text.encode())
+
+
+def lock(path: Path, waiting_message: str | None) -> IO[str]:
+    """Hold `path` until the returned file is closed or the process ends.
+
+    If another process holds it: wait, or without a message raise BlockingIOError.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        if waiting_message is None:
+            file.close()
+            raise
+        log.warning(waiting_message)
+        fcntl.flock(file, fcntl.LOCK_EX)
+    except OSError:
+        log.warning("%s: this file system has no locks; start one run at a time", path.parent)
+    return file

@@ -1,0 +1,59 @@
+"""The names of basis-set ladders: their members, cardinal numbers and families."""
+
+import re
+
+LETTERS = {2: "D", 3: "T", 4: "Q"}
+MAX_CARDINAL = 9
+_DUNNING = re.compile(r"(?<=v)([dtq2-9xn])(?=z)|(?<=v\()([dtq2-9xn])(?=\+d\))", re.IGNORECASE)
+_KARLSRUHE = re.compile(r"(?<=def2)-?(sv\(?p\)?|[tqxn]zvpp?)", re.IGNORECASE)
+_JENSEN = re.compile(r"pc[a-z]*-([0-4nx])$", re.IGNORECASE)
+
+
+def parse_cardinal(word: str) -> int:
+    """3, T or TZ -> 3. Raises ValueError."""
+    short = word.strip().upper().removesuffix("Z").removesuffix(".0")
+    by_name = {str(x): x for x in range(1, MAX_CARDINAL + 1)} | {v: x for x, v in LETTERS.items()}
+    if short not in by_name:
+        raise ValueError(f"{word!r} is not a cardinal number (D, T, Q or 1 to {MAX_CARDINAL})")
+    return by_name[short]
+
+
+def _size(name: str) -> str:
+    """The character of a name that tells the size, or nothing."""
+    found = _DUNNING.search(name) or _KARLSRUHE.search(name) or _JENSEN.search(name)
+    return found.group(found.lastindex or 0)[0].upper() if found else ""
+
+
+def is_ladder(name: str) -> bool:
+    return _size(name) in ("X", "N")
+
+
+def member(name: str, cardinal: int) -> str:
+    """The basis of a ladder with this cardinal number; any other name as it is."""
+    letter = LETTERS.get(cardinal, str(cardinal))
+    if not is_ladder(name):
+        return name
+    if _JENSEN.search(name):
+        return name[:-1] + str(cardinal - 1)
+    if _KARLSRUHE.search(name):
+        return _KARLSRUHE.sub(lambda m: "-SVP" if cardinal == 2 else f"-{letter}{m[1][1:]}", name)
+    return _DUNNING.sub(letter, name, count=1)
+
+
+def cardinal_of(name: str) -> int:
+    """The cardinal number in a fixed basis's name, or 0."""
+    size = _size(name)
+    if not size or is_ladder(name):
+        return 0
+    if _JENSEN.search(name):
+        return int(size) + 1
+    return 2 if size == "S" else parse_cardinal(size)
+
+
+def family(name: str) -> str:
+    """aug-cc or cc for Dunning's valence sets, core-valence, def2, or other."""
+    plain = re.sub(r"[-_ ]", "", name.lower())
+    dunning = re.fullmatch(r"(aug)?ccp(w?c)?v(.|\(.\+d\))z", plain)
+    if dunning:
+        return "core-valence" if dunning[2] else "aug-cc" if dunning[1] else "cc"
+    return "def2" if plain.startswith("def2") else "other"

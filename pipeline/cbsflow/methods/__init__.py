@@ -1,0 +1,1 @@
+"""Integrals, the SCF and correlation methods: PySCF molecules in, dataclasses out."""

@@ -1,0 +1,43 @@
+"""Large arrays: in memory while a budget lasts, then in a temporary file."""
+
+import math
+import tempfile
+import weakref
+from typing import Any
+
+import h5py
+import numpy as np
+
+BLOCK_BYTES = 2**25  # the size of one working block
+
+
+def blocks(count: int, width: int) -> list[slice]:
+    """Slices over `count` rows of `width` doubles, each of about one working block."""
+    step = max(1, BLOCK_BYTES // (8 * max(width, 1)))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+class Scratch:
+    """One job's budget for arrays. The file that takes the overflow has no name to leave behind."""
+
+    def __init__(self, memory_mb: float) -> None:
+        self.free_bytes = max(memory_mb, 0) * 1e6
+        self.file: h5py.File | None = None
+
+    def charge(self, array: np.ndarray) -> np.ndarray:
+        """Count `array` against the budget for as long as it lives."""
+        self.free_bytes -= array.nbytes
+        weakref.finalize(array, self._release, array.nbytes)
+        return array
+
+    def empty(self, shape: tuple[int, ...]) -> Any:
+        """An array in memory or on disk; either is read and written by slices."""
+        if 8 * math.prod(shape) <= max(self.free_bytes, 0):
+            return self.charge(np.empty(shape))
+        if self.file is None:
+            self.file = h5py.File(tempfile.TemporaryFile(), "w")  # noqa: SIM115
+            weakref.finalize(self, self.file.close)
+        return self.file.create_dataset(None, shape, "f8")
+
+    def _release(self, size: int) -> None:
+        self.free_bytes += size

@@ -1,0 +1,1 @@
+"""From a study file to job specs. Nothing here imports PySCF at load."""

@@ -1,0 +1,99 @@
+"""Every difference as a linear combination of systems, with the systems that it brings along."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import accumulate
+
+from cbsflow.elements import GHOST
+from cbsflow.study.geometry import Atom
+from cbsflow.study.schema import DifferenceEntry, SystemEntry
+from cbsflow.study.system import System, make_system
+
+
+@dataclass(frozen=True)
+class Difference:
+    terms: dict[str, float]
+    named: tuple[str, ...]  # the systems that the user wrote; the others were added
+
+    def imbalance(self, systems: dict[str, System]) -> dict[str, float]:
+        """The atoms that are left over."""
+        left: dict[str, float] = defaultdict(float)
+        for name, coefficient in self.terms.items():
+            for element, count in systems[name].composition.items():
+                left[element] += coefficient * count
+        return {element: count for element, count in left.items() if abs(count) > 1e-6}
+
+
+def named_systems(entry: DifferenceEntry) -> tuple[str, ...]:
+    whole = entry.atomization or entry.interaction
+    return (whole,) if whole else tuple(entry.terms)
+
+
+def expand(
+    entry: DifferenceEntry, systems: dict[str, System], entries: dict[str, SystemEntry]
+) -> Difference:
+    """Adds any atoms or fragments to `systems`. Raises ValueError."""
+    named = named_systems(entry)
+    if entry.terms:
+        return Difference(dict(entry.terms), named)
+    whole = systems[named[0]]
+    if entry.atomization:
+        sign, parts = -1.0, _atoms(whole)
+    else:
+        sign, parts = 1.0, _fragments(named[0], whole, entries[named[0]], entry.counterpoise)
+    terms = {named[0]: sign}
+    for wish, part in parts:
+        name = next((known for known, system in systems.items() if system == part), None)
+        if name is None:
+            name = wish
+            while name in systems or name in entries:
+                name += "'"
+            systems[name] = part
+        terms[name] = terms.get(name, 0.0) - sign
+    return Difference(terms, named)
+
+
+def _atoms(whole: System) -> list[tuple[str, System]]:
+    if whole.charge:
+        raise ValueError(
+            "an ion has no single atomization energy; write the combination of atoms and ions out"
+        )
+    elements = whole.composition.elements()
+    return [(e, make_system((Atom(e, 0.0, 0.0, 0.0),), 0, None)) for e in elements]
+
+
+def check_fragments(entry: SystemEntry, whole: System) -> None:
+    sizes = entry.fragments or []
+    if sizes and (sum(sizes) != len(whole.atoms) or len(sizes) < 2):
+        raise ValueError(f"fragments {sizes} must split all {len(whole.atoms)} atoms in two or more")
+    for key in ("fragment_charges", "fragment_multiplicities"):
+        if getattr(entry, key) and len(getattr(entry, key)) != len(sizes):
+            raise ValueError(f"{key} needs one value for each of the fragments")
+
+
+def _fragments(
+    name: str, whole: System, entry: SystemEntry, counterpoise: bool
+) -> list[tuple[str, System]]:
+    if not entry.fragments:
+        raise ValueError(f"the system {name!r} needs 'fragments'")
+    charges = entry.fragment_charges or [0] * len(entry.fragments)
+    if sum(charges) != whole.charge:
+        raise ValueError(f"{name!r} needs 'fragment_charges' that add up to {whole.charge:+d}")
+    parts = []
+    for k, stop in enumerate(accumulate(entry.fragments)):
+        own = range(stop - entry.fragments[k], stop)
+        atoms = tuple(
+            atom if i in own else atom._replace(label=GHOST + atom.element)
+            for i, atom in enumerate(whole.atoms)
+            if i in own or counterpoise
+        )
+        multiplicity = entry.fragment_multiplicities[k] if entry.fragment_multiplicities else None
+        label = f"{name}: fragment {k + 1}" + " with ghosts" * counterpoise
+        parts.append((label, make_system(atoms, charges[k], multiplicity)))
+    spins = [part.multiplicity - 1 for _, part in parts]
+    if not 2 * max(spins) - sum(spins) <= whole.multiplicity - 1 <= sum(spins):
+        raise ValueError(
+            f"fragments of multiplicity {[s + 1 for s in spins]} cannot make {whole.multiplicity}; "
+            f"give {name!r} its 'multiplicity' and 'fragment_multiplicities'"
+        )
+    return parts

@@ -1,0 +1,277 @@
+"""The study file's one schema. Every value arrives as text."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
+
+from cbsflow.errors import InputError
+from cbsflow.ladders import parse_cardinal
+from cbsflow.study.geometry import parse_element
+from cbsflow.study.yamlfile import Document
+from cbsflow.text import parse_integer, parse_mu, parse_number, suggest
+
+METHODS = ("hf", "mp2", "ccsd", "ccsd(t)", "drpa", "rpax-so2", "fci", "cipsi")
+CI_METHODS = ("fci", "cipsi")
+PAPERS = ("franck2015", "giner2018", "cuevas2012")
+MAX_MU_VALUES = 200
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def _scalar(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be a single value")
+    if not value:
+        raise ValueError("has no value")
+    return value
+
+
+def _one(parse: Callable[[str], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse(_scalar(value)))
+
+
+def _listed(value: Any, parse: Callable[[str], Any], distinct: bool = True) -> list[Any]:
+    items = [parse(_scalar(item)) for item in (value if isinstance(value, list) else [value])]
+    if not items:
+        raise ValueError("the list is empty")
+    if distinct and len(set(items)) < len(items):
+        twice = next(item for k, item in enumerate(items) if item in items[:k])
+        raise ValueError(f"{twice} is listed twice")
+    return items
+
+
+def _word(*choices: str, **other_spellings: str) -> BeforeValidator:
+    def parse(word: str) -> str:
+        plain = word.lower().replace(" ", "")
+        plain = other_spellings.get(plain, plain)
+        if plain not in choices:
+            raise ValueError(f"{word!r} is not known; {suggest(word, choices)}")
+        return plain
+
+    return _one(parse)
+
+
+def _flag(word: str) -> bool:
+    if word.lower() not in _FLAGS:
+        raise ValueError(f"{word!r} must be true or false")
+    return _FLAGS[word.lower()]
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def parse(word: str) -> int:
+        if parse_integer(word) < minimum:
+            raise ValueError(f"must be at least {minimum}, but is {word}")
+        return parse_integer(word)
+
+    return parse
+
+
+def _positive(word: str) -> float:
+    if parse_number(word) <= 0:
+        raise ValueError(f"must be positive, but is {word}")
+    return parse_number(word)
+
+
+def _mu_values(value: Any) -> list[float]:
+    too_many = ValueError(f"more than the limit of {MAX_MU_VALUES} values")
+    if isinstance(value, dict):
+        if set(value) != {"start", "stop", "step"}:
+            raise ValueError("a range has the keys start, stop and step")
+        start, stop = (parse_number(_scalar(value[key])) for key in ("start", "stop"))
+        step = _positive(_scalar(value["step"]))
+        if (stop - start) / step >= MAX_MU_VALUES:
+            raise too_many
+        count = math.floor((stop - start) / step + 1e-9) + 1
+        value = [f"{start + k * step:.12g}" for k in range(count)]
+    if isinstance(value, list) and len(value) > MAX_MU_VALUES:
+        raise too_many
+    return sorted(_listed(value, parse_mu))
+
+
+def _by_element(value: dict[str, Any], parse: Callable[[str], Any]) -> dict[str, Any]:
+    keys = ["default" if key.lower() == "default" else parse_element(key) for key in value]
+    if len(set(keys)) < len(keys):
+        raise ValueError("an element is given twice")
+    return {key: parse(_scalar(item)) for key, item in zip(keys, value.values(), strict=True)}
+
+
+def _basis(value: Any) -> dict[str, str]:
+    return _by_element(value if isinstance(value, dict) else {"default": value}, str)
+
+
+def _frozen_core(value: Any) -> bool | int | dict[str, int]:
+    if isinstance(value, dict):
+        return _by_element(value, _at_least(0))
+    word = _scalar(value)
+    return _flag(word) if word.isalpha() else _at_least(0)(word) or False
+
+
+def _atoms(value: Any) -> str:
+    rows = value if isinstance(value, list) else [value]
+    return "\n".join(" ".join(map(_scalar, r)) if isinstance(r, list) else _scalar(r) for r in rows)
+
+
+def _per_fragment(parse: Callable[[str], int]) -> BeforeValidator:
+    return BeforeValidator(lambda value: _listed(value, parse, distinct=False))
+
+
+class _Section(BaseModel, frozen=True, extra="forbid"):
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_in_any_case(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise ValueError("must be a mapping, with keys among " + ", ".join(cls.model_fields))
+        lowered = {key.lower(): item for key, item in value.items()}
+        if len(lowered) < len(value):
+            raise ValueError("a key is given twice, in different letter case")
+        return lowered
+
+
+class SystemEntry(_Section, frozen=True):
+    xyz: Annotated[str | None, _one(str)] = None
+    atoms: Annotated[str | None, BeforeValidator(_atoms)] = None
+    unit: Annotated[
+        str, _word("angstrom", "bohr", ångström="angstrom", å="angstrom", au="bohr")
+    ] = "angstrom"
+    charge: Annotated[int, _one(parse_integer)] = 0
+    multiplicity: Annotated[int | None, _one(_at_least(1))] = None
+    fragments: Annotated[list[int] | None, _per_fragment(_at_least(1))] = None
+    fragment_charges: Annotated[list[int] | None, _per_fragment(parse_integer)] = None
+    fragment_multiplicities: Annotated[list[int] | None, _per_fragment(_at_least(1))] = None
+
+    @model_validator(mode="after")
+    def _one_geometry(self) -> Self:
+        if (self.xyz is None) == (self.atoms is None):
+            raise ValueError("give either 'xyz' or 'atoms'")
+        return self
+
+
+class Calculation(_Section, frozen=True):
+    method: Annotated[str, _word(*METHODS)]
+    basis: Annotated[dict[str, str], BeforeValidator(_basis)]
+    cardinals: Annotated[
+        list[int] | None, BeforeValidator(lambda value: sorted(_listed(value, parse_cardinal)))
+    ] = None
+    mu: Annotated[list[float], BeforeValidator(_mu_values)] = [math.inf]
+    functional: Annotated[str, _word("srpbe", "srlda")] = "srpbe"
+    frozen_core: Annotated[bool | int | dict[str, int], BeforeValidator(_frozen_core)] = True
+    systems: Annotated[list[str] | None, BeforeValidator(lambda value: _listed(value, str))] = None
+    reference: Annotated[str | None, _word("restricted", "unrestricted")] = None
+    integrals: Annotated[str, _word("fitted", "exact")] = "fitted"
+    cabs: Annotated[bool, _one(_flag)] = False
+    correction: Annotated[str, _word("none", "lda", "pbe")] = "none"
+    mu_from: Annotated[str, _word("hf", "ci")] = "hf"
+    pt2_max: Annotated[float, _one(_positive)] = 1e-3
+    pt2_error: Annotated[float, _one(_positive)] = 2e-5
+    max_determinants: Annotated[int, _one(_at_least(1))] = 2_000_000
+    seed: Annotated[int, _one(_at_least(0))] = 0
+
+    @property
+    def restricted(self) -> bool:
+        return self.reference == "restricted" or self.method in CI_METHODS
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        range_separated = any(math.isfinite(mu) for mu in self.mu)
+        corrected = self.correction != "none"
+        for_cipsi = self.model_fields_set & {"pt2_max", "pt2_error", "max_determinants", "seed"}
+        refusals = {
+            "a correction needs mu = inf: at a finite mu the short-range functional already "
+            "holds the correlation that it would add": corrected and range_separated,
+            "a correction needs a correlated method, not hf": corrected and self.method == "hf",
+            "cabs needs mu = inf: it corrects Hartree-Fock": self.cabs and range_separated,
+            "mu_from: ci needs the method fci or cipsi, and a correction": self.mu_from == "ci"
+            and not (corrected and self.method in CI_METHODS),
+            f"{self.method} needs a restricted reference": self.reference == "unrestricted"
+            and self.method in CI_METHODS,
+            f"only cipsi takes {', '.join(sorted(for_cipsi))}": for_cipsi
+            and self.method not in CI_METHODS,
+        }
+        if any(refusals.values()):
+            raise ValueError("; ".join(reason for reason, holds in refusals.items() if holds))
+        return self
+
+
+class DifferenceEntry(_Section, frozen=True):
+    terms: dict[str, Annotated[float, _one(parse_number)]] = Field(default_factory=dict)
+    atomization: Annotated[str | None, _one(str)] = None
+    interaction: Annotated[str | None, _one(str)] = None
+    counterpoise: Annotated[bool, _one(_flag)] = True
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(map(bool, (self.terms, self.atomization, self.interaction))) != 1:
+            raise ValueError("give systems with coefficients, or 'atomization', or 'interaction'")
+        if "counterpoise" in self.model_fields_set and not self.interaction:
+            raise ValueError("'counterpoise' goes with 'interaction'")
+        return self
+
+
+def _difference(value: Any) -> Any:
+    """A mapping without a keyword is a linear combination."""
+    keywords = ("atomization", "interaction")
+    if isinstance(value, dict) and not any(key.lower() in keywords for key in value):
+        for key in value:
+            hint = suggest(key, keywords)
+            if hint.startswith("did") and len(key) > 8:
+                raise ValueError(f"unknown key {key!r}; {hint}")
+        return {"terms": value}
+    return value
+
+
+def _optional_section(value: Any) -> Any:
+    return value or {}
+
+
+class StudyFile(_Section, frozen=True):
+    systems: dict[str, SystemEntry] = Field(min_length=1)
+    calculations: dict[str, Calculation] = Field(min_length=1)
+    differences: Annotated[
+        dict[str, Annotated[DifferenceEntry, BeforeValidator(_difference)]],
+        BeforeValidator(_optional_section),
+    ] = {}
+    paper: Annotated[str | None, _word(*PAPERS)] = None
+
+
+_SECTIONS: dict[str | int, type[_Section]] = {
+    "systems": SystemEntry,
+    "calculations": Calculation,
+    "differences": DifferenceEntry,
+}
+
+
+def validate(document: Document) -> tuple[StudyFile, list[str]]:
+    """The entries that are valid, and the problems of the others."""
+    try:
+        return StudyFile.model_validate(document.content), []
+    except ValidationError as invalid:
+        errors = invalid.errors()
+    problems = [_describe(document, error) for error in errors]
+    if any(len(error["loc"]) < 2 for error in errors):
+        raise InputError(*document.problems, *problems)
+    broken = {error["loc"][:2] for error in errors}
+    content = {key.lower(): value for key, value in document.content.items()}
+    sound: dict[Any, Any] = {
+        section: {
+            name: model.model_validate(_difference(entry) if model is DifferenceEntry else entry)
+            for name, entry in (content.get(section) or {}).items()
+            if (section, name) not in broken
+        }
+        for section, model in _SECTIONS.items()
+    }
+    return StudyFile.model_construct(**sound), problems
+
+
+def _describe(document: Document, error: Any) -> str:
+    keys = tuple(key for key in error["loc"] if key != "terms")
+    if error["type"] == "extra_forbidden":
+        model = _SECTIONS[keys[0]] if len(keys) > 1 else StudyFile
+        message = f"unknown key; {suggest(keys[-1], model.model_fields)}"
+    elif error["type"] == "missing":
+        message = "this key is needed"
+    elif error["type"] in ("dict_type", "too_short"):
+        message = "must be a mapping of at least one name to its settings"
+    else:
+        message = error["msg"].removeprefix("Value error, ")
+    return f"{document.where(*keys)}: {message}"

@@ -1,0 +1,90 @@
+"""Text files as people really save them, and numbers as they really type them."""
+
+import codecs
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from cbsflow.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
+_MINUS = re.compile("[\u2212\u2010-\u2015\ufe63\uff0d]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+UNDECODED = "\ufffd"
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    """The file with plain spaces and newlines.
+
+    Bytes of an unknown code page become UNDECODED: harmless in a comment, and for the caller to
+    refuse anywhere else.
+    """
+    try:
+        with path.open("rb") as file:
+            raw = file.read(int(limit_mb * 1e6) + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason})") from None
+    if len(raw) > limit_mb * 1e6:
+        raise InputError(f"{path}: larger than the limit of {limit_mb:g} MB")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    text = raw.decode(encoding, errors="replace")
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: not a text file")
+    text = re.sub(r"\r*\n|\r", "\n", text.rstrip("\0"))
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))
+
+
+def parse_number(word: str, decimal_comma: bool = False) -> float:
+    """A finite number; also with a Unicode minus or Fortran's 1.0D-1. Raises ValueError."""
+    plain = _MINUS.sub("-", word.strip()).lower().replace("d", "e").replace("*^", "e")
+    if decimal_comma:
+        plain = plain.replace(",", ".")
+    if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
+        hint = " (use a decimal point)" if re.fullmatch(r"[+-]?\d+,\d+", plain) else ""
+        raise ValueError(f"{shorten(word)!r} is not a number{hint}")
+    return float(plain) + 0.0  # no negative zero
+
+
+def parse_integer(word: str) -> int:
+    value = parse_number(word)
+    if not value.is_integer():
+        raise ValueError(f"{word!r} is not a whole number")
+    return int(value)
+
+
+def parse_mu(word: str) -> float:
+    """The range-separation parameter in 1/bohr; inf is the Coulomb interaction."""
+    if word.strip().lower().lstrip("+.") in ("inf", "infinity", "∞", "coulomb"):
+        return math.inf
+    mu = parse_number(word)
+    if mu < 0:
+        raise ValueError(f"mu cannot be negative, but is {word}")
+    if mu > 1e6 or 0 < mu < 1e-8:
+        raise ValueError(f"mu must be 0, inf or between 1e-8 and 1e6, but is {word}")
+    return mu
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The nearest valid word, or else a list of them."""
+    known = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), known, 1)
+    if nearest:
+        return f"did you mean {known[nearest[0]]!r}?"
+    return "choose from " + shorten(", ".join(known.values()), 200)
+
+
+def shorten(text: str, width: int = 60) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"

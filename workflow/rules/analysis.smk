@@ -1,0 +1,69 @@
+# Analysis takes seconds, and stays on the machine that runs Snakemake.
+rule gather_energies:
+    input:
+        RUN.folder / "plan.json",
+        RUN.markers,
+    output:
+        RUN.folder / "energies.nc",
+        RUN.folder / "energies.csv",
+        RUN.folder / "differences.csv",
+    log:
+        RUN.folder / "logs/gather.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=PYTHON,
+        folder=subpath(output[0], parent=True),
+    shell:
+        "{params.python:q} cbsflow.stages {rule} {params.folder:q} 2> {log:q}"
+
+
+use rule gather_energies as extrapolate_limits with:
+    input:
+        RUN.folder / "energies.nc",
+    output:
+        RUN.folder / "limits.csv",
+        RUN.folder / "fits.csv",
+    log:
+        RUN.folder / "logs/extrapolate.log",
+
+
+use rule gather_energies as compare_with_paper with:
+    input:
+        RUN.folder / "energies.nc",
+    output:
+        RUN.folder / "comparison.csv",
+    log:
+        RUN.folder / "logs/compare.log",
+
+
+use rule gather_energies as draw_figures with:
+    input:
+        RUN.folder / "limits.csv",
+    output:
+        directory(RUN.folder / "figures"),
+    log:
+        RUN.folder / "logs/draw.log",
+
+
+use rule gather_energies as write_report with:
+    input:
+        rules.gather_energies.output,
+        rules.extrapolate_limits.output,
+        rules.draw_figures.output,
+        rules.compare_with_paper.output if RUN.paper else [],
+    output:
+        RUN.folder / "report.html",
+    log:
+        RUN.folder / "logs/report.log",
+
+
+# Fails if a job has no result, once the report has shown what there is.
+use rule gather_energies as check_jobs with:
+    input:
+        RUN.folder / "report.html",
+    output:
+        touch(RUN.folder / ".complete"),
+    log:
+        RUN.folder / "logs/check.log",

@@ -1,0 +1,16 @@
+# -P keeps a user's own numpy.py or cbsflow/ in the working folder from being imported.
+PYTHON = [sys.executable, "-P", "-m"]
+JOB = "results/jobs/{job}"
+ENVIRONMENT = "../../envs/environment.yaml"
+
+# Rule -> the kinds of job that it runs. A job's name begins with its kind.
+JOB_RULES = {
+    "scf": "scf",
+    "correlate": "mp2|ccsd|ccsdt|drpa|rpax-so2",
+    "configuration_interaction": "fci|cipsi",
+    "correct_basis": "correction|cabs",
+    "expand_partial_waves": "waves",
+    "solve_helium": "helium|hylleraas",
+    "profile_correction": "coalescence|rounds",
+    "integrate_sixdim": "sixdim|quadrature",
+}

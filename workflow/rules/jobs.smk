@@ -1,0 +1,34 @@
+for rule_name, kinds in JOB_RULES.items():
+
+    rule:
+        name:
+            rule_name
+        input:
+            # A job's name is the hash of its inputs, so file times say nothing.
+            ancient(flow.job_input),
+        output:
+            touch(f"{JOB}/ended"),
+        log:
+            f"{JOB}/job.log",
+        benchmark:
+            f"{JOB}/benchmark.tsv"
+        wildcard_constraints:
+            job=f"(?:{kinds})_[^/]+",
+        group:
+            flow.job_group
+        retries: 2
+        conda:
+            ENVIRONMENT
+        threads: flow.job_threads
+        resources:
+            mem_mb=flow.job_memory,
+            runtime=flow.job_minutes,
+            serial=1,
+        params:
+            python=PYTHON,
+            folder=subpath(output[0], parent=True),
+        shell:
+            # Snakemake wipes the log at a retry; attempts.log keeps every one.
+            "{params.python:q} cbsflow.jobs {params.folder:q}"
+            " --memory {resources.mem_mb} --threads {threads} 2>&1"
+            " | tee -a {params.folder:q}/attempts.log > {log:q}"
