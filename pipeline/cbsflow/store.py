@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 RESULTS = Path("results")
 JOBS = RESULTS / "jobs"
-PLAN = "plan.json"
+PLAN, NOTES = "plan.json", "notes.json"
 SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.log"
 MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
 ORBITALS, CHECKPOINT, DENSITY = "orbitals.npz", "checkpoint.npz", "density.npz"

@@ -25,10 +25,14 @@ class Run:
     folder: Path
     jobs: list[str]
     paper: str | None
+    dry: bool
 
     @property
     def markers(self) -> list[str]:
         return [marker(name) for name in self.jobs]
+
+
+current_run: Run | None = None  # for `cbsflow run`, which cannot look into the Snakefile
 
 
 def workflow_root() -> Path:
@@ -39,13 +43,15 @@ def workflow_root() -> Path:
 
 def start(snakemake: Any) -> Run:
     """Plan the study and lay its jobs out. Bad input ends the process, without a traceback."""
+    global current_run
     chosen = list(snakemake.overwrite_configfiles) or [workflow_root() / "config/config.yaml"]
     if STUDY_VARIABLE in os.environ:
         chosen = [os.environ[STUDY_VARIABLE]]
     try:
         if len(chosen) > 1:
             raise InputError("give one study file at a time")
-        return _start(Path(chosen[0]), snakemake.output_settings.dryrun)
+        current_run = _start(Path(chosen[0]), snakemake.output_settings.dryrun)
+        return current_run
     except (InputError, OSError) as error:
         refuse(error)
 
@@ -69,7 +75,7 @@ def _start(study: Path, dry_run: bool) -> Run:
     except BlockingIOError:
         raise InputError("another run is using results/; `cbsflow plan` shows its jobs") from None
     _lay_out(plan, folder)
-    return Run(folder, list(plan.jobs), plan.study.paper)
+    return Run(folder, list(plan.jobs), plan.study.paper, dry_run)
 
 
 def _lay_out(plan: "Plan", folder: Path) -> None:
@@ -97,17 +103,37 @@ def machine_memory_mb() -> int:
     return memory // 10**6
 
 
-def require_memory(run: Run | None) -> None:
-    """End a local run before it starts a job that this machine cannot hold."""
+def beyond_memory(needs_mb: dict[str, float]) -> list[str]:
     memory = machine_memory_mb()
-    problems = [
-        f"{name} needs at least {_spec(name)['fixed_mb'] / 1e3:.1f} GB, and this machine has "
-        f"{memory / 1e3:.1f} GB; use a smaller basis, or a cluster profile"
-        for name in (run.jobs if run else [])
-        if _spec(name)["fixed_mb"] > memory and not is_done(name)
+    return [
+        f"{name} needs at least {needed / 1e3:.1f} GB, and this machine has {memory / 1e3:.1f} GB; "
+        "use a smaller basis, or a cluster profile"
+        for name, needed in needs_mb.items()
+        if needed > memory
     ]
-    if problems:
+
+
+def require_memory(run: Run | None) -> None:
+    """End a local run before it starts, if this machine cannot hold one of its jobs."""
+    waiting = [name for name in run.jobs if not is_done(name)] if run else []
+    if problems := beyond_memory({name: _spec(name)["fixed_mb"] for name in waiting}):
+        global current_run
+        current_run = None
         refuse(InputError(*problems))
+
+
+def clear_bulky_files() -> int:
+    """Delete what finished jobs can make again, and return its size in bytes."""
+    if not store.JOBS.is_dir():
+        raise InputError(f"there is no {store.JOBS} in this folder")
+    _hold_results(wait=True)
+    freed = 0
+    for path in store.JOBS.glob("*/*"):
+        bulky = path.name in (store.ORBITALS, store.CHECKPOINT) and is_done(path.parent.name)
+        if bulky or path.name.startswith(".partial-"):
+            freed += path.stat().st_size
+            path.unlink()
+    return freed
 
 
 def finish(run: Run | None, failed: bool) -> None:
@@ -115,7 +141,7 @@ def finish(run: Run | None, failed: bool) -> None:
     if run is None:
         return
     if failed and not all(Path(path).exists() for path in run.markers):
-        command = [sys.executable, "-P", "-m", "cbsflow.stages", "all", str(run.folder)]
+        command = [sys.executable, "-P", "-m", "cbsflow.stages", "analyse", str(run.folder)]
         subprocess.run(command, check=False)
     if STUDY_VARIABLE not in os.environ:  # `cbsflow run` has the last word itself
         from cbsflow.report.terminal import print_summary

@@ -1,0 +1,3 @@
+from cbsflow.cli import main
+
+main()

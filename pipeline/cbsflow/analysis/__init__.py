@@ -1,0 +1,1 @@
+"""From stored energies to differences, fits and limits. No quantum chemistry is imported here."""

@@ -1,0 +1,184 @@
+"""The cbsflow command."""
+
+import json
+import logging
+import math
+import os
+import sys
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cbsflow import __version__, store
+from cbsflow import workflow as flow
+from cbsflow.errors import CalculationError, InputError, refuse
+from cbsflow.files import write_text
+from cbsflow.text import parse_mu
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"cbsflow {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    """Take molecules to the basis-set limit, with an error bar. Begin with `cbsflow init`."""
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path()) -> None:
+    """Write a commented study file and a geometry to start from."""
+    names = ("study.yaml", "water.xyz")
+    if taken := [folder / name for name in names if (folder / name).exists()]:
+        raise InputError(*(f"{path} exists already; nothing was written" for path in taken))
+    for name in names:
+        write_text(folder / name, (resources.files("cbsflow") / "templates" / name).read_text("utf-8"))
+    print(f"Wrote {folder / names[0]}. Next: cbsflow run {folder / names[0]}", file=sys.stderr)
+
+
+@app.command()
+def plan(study: StudyPath) -> None:
+    """Check a study, and list its jobs with their estimated memory and time."""
+    from rich.table import Table
+
+    from cbsflow.report.terminal import plain_console
+    from cbsflow.study.plan import make_plan
+
+    found = make_plan(study)
+    users = {job.name: point for point in found.points for job in point.jobs.values()}
+    table = Table(box=None, pad_edge=False)
+    for title in ("job", "system", "X", "state"):
+        table.add_column(title, overflow="fold")
+    for title in ("functions", "threads", "memory (MB)", "time (s)", "limit (min)"):
+        table.add_column(title, justify="right")
+    waiting = {name: needs for name, needs in found.estimates.items() if not flow.is_done(name)}
+    for name, job in found.jobs.items():
+        needs, point = found.estimates[name], users.get(name)
+        place = (point.system, point.cardinal) if point else ("", "")
+        size = job.molecule.functions if job.molecule else ""
+        costs = (needs.mem_mb, round(needs.seconds), flow.minutes(needs.seconds, needs.threads))
+        state = "to do" if name in waiting else "done"
+        table.add_row(*map(str, (name, *place, state, size, needs.threads, *costs)))
+    plain_console(stderr=False).print(table)
+    minutes = sum(needs.seconds for needs in waiting.values()) / 60
+    print(f"{len(found.jobs)} jobs, {len(waiting)} to do: about {minutes:.1f} minutes on one core.")
+    large = flow.beyond_memory({name: needs.fixed_mb for name, needs in waiting.items()})
+    for note in found.record()["notes"] + [f"Warning: {problem}" for problem in large]:
+        print(note, file=sys.stderr)
+
+
+@app.command(context_settings={"allow_extra_args": True})
+def run(
+    context: typer.Context,
+    study: StudyPath,
+    cores: Annotated[
+        str | None, typer.Option("--cores", "-c", help="A number, or all (the default).")
+    ] = None,
+    profile: Annotated[
+        str | None, typer.Option(help="slurm, or any Snakemake profile by name or path.")
+    ] = None,
+) -> None:
+    """Run a study, or go on with it. Snakemake's own flags may follow `--`."""
+    from snakemake.cli import main as snakemake
+
+    from cbsflow.report.terminal import print_summary
+
+    root = flow.workflow_root()
+    profiles = root / "workflow" / "profiles"
+    arguments = ["--snakefile", root / "Snakefile", "--workflow-profile", profiles / "default"]
+    if profile:
+        arguments += ["--profile", profiles / profile if profile == "slurm" else profile]
+    else:
+        arguments += ["--resources", f"mem_mb={flow.machine_memory_mb()}"]
+    if cores or not profile:
+        arguments += ["--cores", cores or "all"]
+    if not {"-n", "--dry-run", "--dryrun", "--verbose", "-p"} & set(context.args):
+        arguments += ["--quiet", "rules", "host", "reason"]
+    os.environ[flow.STUDY_VARIABLE] = str(study.absolute())
+    try:
+        # The last flag takes no list, so a target among the user's words is not swallowed.
+        snakemake([*map(str, arguments), "--keep-going", *context.args])
+    finally:
+        if flow.current_run and not flow.current_run.dry:
+            print_summary(flow.current_run.folder)
+
+
+@app.command()
+def clean() -> None:
+    """Delete orbitals and checkpoints under results/. Finished energies stay, and stay valid."""
+    print(f"Freed {flow.clear_bulky_files() / 1e6:.1f} MB in {store.JOBS}.", file=sys.stderr)
+
+
+@app.command()
+def extrapolate(
+    table: Annotated[
+        Path, typer.Argument(help="CSV: system, cardinal, and e_scf, e_corr or e_total, in Eh.")
+    ],
+    method: Annotated[str, typer.Option(help="The method that gave them, such as ccsd(t).")],
+    basis: Annotated[str, typer.Option(help="The ladder, such as aug-cc-pVXZ.")],
+    mu: Annotated[str, typer.Option(help="Range separation, in 1/bohr.")] = "inf",
+    all_electron: Annotated[bool, typer.Option("--all-electron", help="No frozen core.")] = False,
+    corrected: Annotated[
+        bool, typer.Option("--corrected", help="A basis-set correction or F12 is in them.")
+    ] = False,
+    differences: Annotated[
+        bool, typer.Option("--differences", help="They are energy differences, not totals.")
+    ] = False,
+) -> None:
+    """Limits and error bars for energies from any other program, as CSV on standard output."""
+    from cbsflow.analysis.dataset import to_csv
+    from cbsflow.analysis.ladder import describe
+    from cbsflow.analysis.limits import limits_table
+    from cbsflow.analysis.table import read_ladders
+
+    try:
+        range_separation = parse_mu(mu)
+    except ValueError as error:
+        raise InputError(f"--mu: {error}") from None
+    ladders = read_ladders(table)
+    corrected = corrected or any(ladder.correction for ladder in ladders.values())
+    context = describe(method, basis, range_separation, not all_electron, corrected, differences)
+    rows = [(context.method, system, ladder, context) for system, ladder in ladders.items()]
+    sys.stdout.write(to_csv(limits_table(rows)))
+
+
+@app.command()
+def cipsi(
+    fcidump: Annotated[Path, typer.Argument(help="Integrals over restricted orbitals.")],
+    pt2_max: Annotated[float, typer.Option(help="Stop once |E_PT2| is below this, in Eh.")] = 1e-3,
+    pt2_error: Annotated[float, typer.Option(help="Standard error of the last E_PT2.")] = 2e-5,
+    max_determinants: Annotated[int, typer.Option(help="Stop at this size.")] = 2_000_000,
+    irrep: Annotated[int | None, typer.Option(help="Of the state, numbered as in ORBSYM.")] = None,
+    natural_orbitals: Annotated[
+        bool, typer.Option("--natural-orbitals", help="Take them from a cheap first pass.")
+    ] = False,
+    seed: int = 0,
+    threads: int = 1,
+    memory: Annotated[float, typer.Option(help="MB for the calculation's arrays.")] = math.inf,
+    checkpoint: Annotated[Path | None, typer.Option(help="Save here, and go on from it.")] = None,
+) -> None:
+    """Selected CI on an integral file, as JSON on standard output."""
+    from cbsflow.cipsi import Options, read_fcidump, solve
+
+    options = Options(
+        pt2_max, pt2_error, max_determinants, natural_orbitals, seed, threads, memory, checkpoint
+    )
+    logging.getLogger("cbsflow").setLevel(logging.INFO)
+    print(json.dumps(solve(read_fcidump(fcidump, irrep), options).summary(), indent=2))
+
+
+def main() -> None:
+    logging.getLogger("cbsflow").addHandler(logging.StreamHandler())
+    try:
+        app()
+    except (InputError, CalculationError, MemoryError, OSError) as error:
+        refuse(error)

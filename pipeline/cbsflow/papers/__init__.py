@@ -1,0 +1,1 @@
+"""Published values, and the comparison of a study with them. They never enter a result."""

@@ -1,0 +1,1 @@
+"""Figures, the page, and the last words of a run."""

@@ -1,0 +1,81 @@
+"""Charts drawn with Matplotlib."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+
+from cbsflow.analysis.charts import Chart, Panel
+from cbsflow.files import atomic, write_text
+
+INDEX = "index.json"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777", "#000000"]
+_STYLE = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": 10,
+    "grid.alpha": 0.25,
+    "font.size": 9,
+    "legend.fontsize": 7.5,
+    "lines.markersize": 4,
+    "lines.linewidth": 1.3,
+}
+
+
+def save_charts(charts: Iterable[Chart], folder: Path, left_out: int = 0) -> None:
+    """A PNG file for each, its data as netCDF if it has any, and an index of the captions."""
+    captions: dict[str, str] = {}
+    for chart in charts:
+        stem = re.sub(r"[^A-Za-z0-9+-]+", "_", chart.name)[:100]
+        while f"{stem}.png".lower() in map(str.lower, captions):
+            stem += "_"
+        with atomic(folder / f"{stem}.png", durable=False) as path:
+            _draw(chart, path)
+        if chart.data is not None:
+            with atomic(folder / f"{stem}.nc") as path:
+                chart.data.to_netcdf(path)
+        captions[f"{stem}.png"] = chart.caption
+    write_text(folder / INDEX, json.dumps({"captions": captions, "left_out": left_out}))
+
+
+def _draw(chart: Chart, path: Path) -> None:
+    columns = min(2, len(chart.panels))
+    rows = -(-len(chart.panels) // columns)
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
+        figure = Figure(figsize=(3.6 * max(columns, 1.4), 2.9 * rows), layout="constrained")
+        for k, panel in enumerate(chart.panels, start=1):
+            _draw_panel(figure.add_subplot(rows, columns, k), panel)
+        figure.savefig(path, dpi=130)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    for curve in panel.curves:
+        errors = None if curve.errors is None else np.asarray(curve.errors)
+        axes.errorbar(
+            np.asarray(curve.x), np.asarray(curve.y), errors, fmt=curve.style, label=curve.label
+        )
+    axes.set_title(panel.title[:50], parse_math=False)
+    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
+    if "x" in panel.log:
+        axes.set_xscale("log")
+    elif all(np.asarray(curve.x).dtype.kind == "i" for curve in panel.curves):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if "y" in panel.log:
+        axes.set_yscale("log")
+    if panel.ylim:
+        axes.set_ylim(*panel.ylim)
+    if 0 < len(panel.curves) <= 12:
+        axes.legend(frameon=False, ncols=1 + (len(panel.curves) > 6))

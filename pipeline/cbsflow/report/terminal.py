@@ -1,0 +1,44 @@
+"""The last lines of a run."""
+
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+
+from cbsflow import store
+from cbsflow.report.answers import failures, recommended
+
+MAX_ROWS = 60
+
+
+def plain_console(stderr: bool) -> Console:
+    """Users' names are never read as markup, and a log file gets unbroken lines."""
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def print_summary(folder: Path) -> None:
+    console = plain_console(stderr=True)
+    plan, report = folder / store.PLAN, folder / "report.html"
+    if report.exists() and report.stat().st_mtime >= plan.stat().st_mtime:
+        rows = recommended(folder)
+        table = Table("calculation", "quantity", "μ", "limit (95 %)", "scheme", "X", "", box=None)
+        for row in rows[:MAX_ROWS]:
+            unit = " kcal/mol" if row["kind"] == "difference" else " Eh"
+            limit = row["kcal_per_mol" if row["kind"] == "difference" else "hartree"]
+            cells = [row["calculation"], row["quantity"], row["mu"], limit + unit * bool(row["value"])]
+            table.add_row(*cells, row["scheme"], row["cardinals"], row["note"])
+        console.print(table)
+        if len(rows) > MAX_ROWS:
+            console.print(f"… and {len(rows) - MAX_ROWS} more in {folder / 'limits.csv'}")
+        for note in (store.read_json(folder / store.NOTES) or {}).get("notes", []):
+            console.print(note, soft_wrap=True)
+        console.print(f"Report: {report}", soft_wrap=True)
+    lost = failures(folder)
+    if len(lost) > 10:
+        console.print(f"{len(lost)} jobs have no result; the first 10 follow.")
+    for job in sorted(lost, key=lambda job: not job.log.exists())[:10]:
+        console.print(f"Failed: {job.job} ({job.used_by})", soft_wrap=True)
+        console.print(f"  cause: {job.cause}\n  log: {job.log}", soft_wrap=True)
