@@ -42,7 +42,7 @@ def write_if_changed(path: Path, text: str) -> None:
 def lock(path: Path, waiting_message: str | None) -> IO[str]:
     """Hold `path` until the returned file is closed or the process ends.
 
-    If another process holds it: wait, or without a message raise BlockingIOError.
+    If another process holds it: wait, saying the message if it has any words; with None, raise BlockingIOError.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("a")
@@ -52,7 +52,8 @@ def lock(path: Path, waiting_message: str | None) -> IO[str]:
         if waiting_message is None:
             file.close()
             raise
-        log.warning(waiting_message)
+        if waiting_message:
+            log.warning(waiting_message)
         fcntl.flock(file, fcntl.LOCK_EX)
     except OSError:
         log.warning("%s: this file system has no locks; start one run at a time", path.parent)

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import io
 import math
 import re
 import unicodedata
@@ -23,27 +24,34 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 UNDECODED = "\ufffd"
 
 
-def read_text(path: Path, limit_mb: float) -> str:
-    """The file with plain spaces and newlines.
+def open_text(path: Path) -> io.TextIOWrapper:
+    """The file in whichever Unicode encoding it has, with plain newlines.
 
     Bytes of an unknown code page become UNDECODED: harmless in a comment, and for the caller to
     refuse anywhere else.
     """
     try:
-        with path.open("rb") as file:
-            raw = file.read(int(limit_mb * 1e6) + 1)
+        file = path.open("rb")
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason})") from None
-    if len(raw) > limit_mb * 1e6:
+    head = file.peek(4096)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return io.TextIOWrapper(file, encoding, errors="replace")
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    """All of a small file, with plain spaces."""
+    with open_text(path) as file:
+        file.reconfigure(newline="")
+        text = file.read(int(limit_mb * 1e6) + 1)
+    if len(text) > limit_mb * 1e6:
         raise InputError(f"{path}: larger than the limit of {limit_mb:g} MB")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    text = raw.decode(encoding, errors="replace")
-    if "\0" in text.rstrip("\0"):
+    if "\0" in text:
         raise InputError(f"{path}: not a text file")
-    text = re.sub(r"\r*\n|\r", "\n", text.rstrip("\0"))
+    text = re.sub(r"\r{0,2}\n|\r", "\n", text)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))
 
 

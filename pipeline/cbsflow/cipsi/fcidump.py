@@ -1,0 +1,150 @@
+"""Knowles and Handy's FCIDUMP format."""
+
+import io
+import logging
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from cbsflow.cipsi.problem import Problem, make_problem, respects_symmetry
+from cbsflow.errors import InputError
+from cbsflow.pairs import pair_index
+from cbsflow.text import open_text, parse_number, shorten
+
+log = logging.getLogger(__name__)
+
+MAX_ORBITALS = 300
+_LINES_AT_ONCE = 20_000
+_ROW = np.dtype([("value", float), ("indices", np.int32, 4)])
+
+
+def read_fcidump(path: Path, irrep: int | None = None) -> Problem:
+    """`irrep` is numbered as the file's ORBSYM is, and overrides its ISYM."""
+    with open_text(path) as file:
+        header, line = _read_header(file, path)
+        n, nelec = _sizes(header, path)
+        one, two, constant = _read_integrals(file, path, line, n)
+    labels = np.array(header.get("ORBSYM", [1] * n))
+    first = int(labels.min(initial=1) > 0)  # Molpro counts irreps from 1, and PySCF from 0
+    irreps = (labels - first) % 10  # PySCF adds tens for linear molecules
+    if labels.shape != (n,) or labels.min() < 0:
+        raise InputError(f"{path}:1: ORBSYM must have NORB = {n} labels, none negative")
+    if irreps.max() > 7 or not respects_symmetry(one, two, irreps):
+        raise InputError(f"{path}:1: ORBSYM does not match the integrals; remove it to use none")
+    wanted = None if irrep is None else irrep - first
+    # Programs write ISYM=1 whatever the state, so only another value is a request.
+    if wanted is None and header.get("ISYM", [1])[0] > 1:
+        wanted = header["ISYM"][0] - first
+    problem = make_problem(one, two, nelec, constant, irreps, wanted)
+    if wanted is None and problem.irrep:
+        log.warning(
+            "The lowest determinant has irrep %d, which is followed; --irrep chooses another.",
+            problem.irrep + first,
+        )
+    return problem
+
+
+def _read_header(file: TextIO, path: Path) -> tuple[dict[str, list[int]], int]:
+    """The namelist, and how many lines it takes."""
+    text = ""
+    for number in range(1, 2 * MAX_ORBITALS):
+        text += file.readline(10_000).upper()
+        if text.strip() and not re.match(r"\s*[&$]FCI", text):
+            raise InputError(f"{path}:{number}: an FCIDUMP file begins with &FCI")
+        if end := re.search(r"[&$]END|/", text):
+            break
+    else:
+        raise InputError(f"{path}:1: the header has no &END")
+    parts = re.split(r"([A-Z_]\w*)\s*=", text[: end.start()])
+    header: dict[str, list[int]] = {}
+    for key, value in zip(parts[1::2], parts[2::2], strict=True):
+        words = value.replace(",", " ").split()
+        if key in ("UHF", "IUHF", "TREL") and words and words[0].strip(".") not in ("0", "F", "FALSE"):
+            raise InputError(f"{path}:1: {key} is set, but only real restricted orbitals are read")
+        if key in ("NORB", "NELEC", "MS2", "ORBSYM", "ISYM"):
+            items = [re.fullmatch(r"(?:(\d{1,3})\*)?([+-]?\d{1,9})", word) for word in words]
+            if not items or not all(items):
+                raise InputError(f"{path}:1: {key} must be whole numbers, not {shorten(value)!r}")
+            header[key] = [int(m[2]) for m in items if m for _ in range(int(m[1] or 1))]
+    return header, number
+
+
+def _sizes(header: dict[str, list[int]], path: Path) -> tuple[int, tuple[int, int]]:
+    if missing := [key for key in ("NORB", "NELEC") if key not in header]:
+        raise InputError(f"{path}:1: the header lacks {' and '.join(missing)}")
+    n, electrons = header["NORB"][0], header["NELEC"][0]
+    unpaired = abs(header.get("MS2", [electrons % 2])[0])
+    if not 0 < n <= MAX_ORBITALS:
+        raise InputError(f"{path}:1: NORB = {n}; the limit is 1 to {MAX_ORBITALS}")
+    if (electrons + unpaired) % 2 or not max(unpaired, 1) <= electrons <= 2 * n - unpaired:
+        raise InputError(f"{path}:1: NELEC = {electrons} and MS2 = {unpaired} cannot fill {n} orbitals")
+    return n, ((electrons + unpaired) // 2, (electrons - unpaired) // 2)
+
+
+def _read_integrals(
+    file: TextIO, path: Path, line: int, n: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    pairs = math.comb(n + 1, 2)
+    one, two, constant = np.zeros((n, n)), np.zeros((pairs, pairs)), None
+    index, seen_one = pair_index(n), False
+    while lines := list(islice(file, _LINES_AT_ONCE)):
+        rows = _parse(lines, path, line)
+        value, (p, q, r, s) = rows["value"], rows["indices"].T - 1
+        is_two, is_one = np.minimum(np.minimum(p, q), np.minimum(r, s)) >= 0, (p >= 0) & (q >= 0)
+        other = (r == -1) & (s == -1) & (is_one | (q == -1) & (p >= -1))
+        bad = ~(is_two | other) | (rows["indices"].max(axis=1) > n) | ~np.isfinite(value)
+        _refuse_first(bad, lines, path, line, f"not an integral over orbitals 1 to {n}")
+        is_one &= other
+        for matrix, chosen, left, right in (
+            (one, is_one, p[is_one], q[is_one]),
+            (two, is_two, index[p[is_two], q[is_two]], index[r[is_two], s[is_two]]),
+        ):
+            before = matrix[left, right]
+            matrix[left, right] = value[chosen]
+            matrix[right, left] = value[chosen]
+            now = np.where(before != 0, before, matrix[left, right])
+            bad[chosen] = abs(now - value[chosen]) > 1e-7
+        _refuse_first(bad, lines, path, line, "this integral is also given with another value")
+        constant = next(iter(value[other & (p == -1)][::-1]), constant)
+        seen_one |= bool(is_one.any())
+        line += len(lines)
+    if constant is None or not seen_one:
+        missing = "one-electron integrals" if not seen_one else "core energy (indices 0 0 0 0)"
+        raise InputError(f"{path}:{line}: the file ends without its {missing}; is it cut short?")
+    return one, two, float(constant)
+
+
+def _filled(lines: list[str], before: int) -> Iterator[tuple[int, str]]:
+    return ((k, text) for k, text in enumerate(lines, before + 1) if text.strip(" \t\n\x1a"))
+
+
+def _parse(lines: list[str], path: Path, before: int) -> np.ndarray:
+    try:
+        text = "".join(lines).replace("D", "E").replace("d", "e")
+        with warnings.catch_warnings(action="ignore"):  # about a block of blank lines
+            return np.loadtxt(io.StringIO(text), _ROW, comments=None, ndmin=1)
+    except ValueError:
+        pass  # line by line is slow, but knows more spellings and where the damage is
+    rows = []
+    for number, text in _filled(lines, before):
+        try:
+            value, *indices = text.split()
+            if len(indices) != 4 or max(map(len, indices)) > 6:
+                raise ValueError
+            rows.append((parse_number(value), [int(word) for word in indices]))
+        except ValueError:
+            found = shorten(text.strip())
+            raise InputError(f"{path}:{number}: expected a value and four indices: {found!r}") from None
+    return np.array(rows, _ROW)
+
+
+def _refuse_first(bad: np.ndarray, lines: list[str], path: Path, before: int, reason: str) -> None:
+    if bad.any():
+        number, text = next(islice(_filled(lines, before), int(bad.argmax()), None))
+        raise InputError(f"{path}:{number}: {reason}: {shorten(text.strip())!r}")

@@ -1,0 +1,76 @@
+"""One round's look outside the space: the candidates, and the Epstein–Nesbet energy."""
+
+import math
+
+import numpy as np
+
+from cbsflow.cipsi.determinants import key_set
+from cbsflow.cipsi.sampling import (
+    Estimate,
+    cumulative_weights,
+    sample_remainder,
+    screening_threshold,
+)
+from cbsflow.cipsi.selection import BYTES_PER_PATH, Psi, evaluate_exactly, screen
+from cbsflow.cipsi.space import Space, State
+
+PATHS_PER_DETERMINANT = 24
+CANDIDATES_PER_DETERMINANT = 2
+FEWEST_PATHS = 20_000
+EXACT_PATHS = 400_000  # with no more paths than this, all are summed and nothing is sampled
+NEGLIGIBLE = 1e-14
+MAX_BATCHES = 64
+
+
+class Perturbation:
+    def __init__(
+        self,
+        space: Space,
+        state: State,
+        singles: tuple[np.ndarray, ...],
+        seed: list[int],
+        free_bytes: float,
+    ) -> None:
+        pairs, elements, self.parallel, _ = space.machinery
+        self.seed, size = seed, len(space.dets)
+        self.psi = psi = Psi(pairs, elements, space.cores, space.dets, space.keys, state.coeff, state.energy)
+        inside, self.cumulative = key_set(space.keys), cumulative_weights(psi, self.parallel)
+        i, j = np.triu_indices(space.dets.shape[1], 1)
+        blocks = pairs.block[pairs.number[space.dets[0, i], space.dets[0, j]]]
+        paths, self.threshold = size * int(np.diff(pairs.starts)[blocks].sum()), 0.0
+        if paths > EXACT_PATHS:
+            paths = max(PATHS_PER_DETERMINANT * size, FEWEST_PATHS)
+            self.threshold = screening_threshold(psi, self.cumulative, inside, paths, seed)
+        share = min(max(BYTES_PER_PATH * paths / max(free_bytes, 1), 1), MAX_BATCHES)
+        self.candidates, energy, norm = screen(
+            psi,
+            singles,
+            inside,
+            max(self.threshold, NEGLIGIBLE),
+            paths,
+            2 ** math.ceil(math.log2(share)),
+            CANDIDATES_PER_DETERMINANT * size + 100,
+            self.parallel,
+        )
+        if self.threshold:
+            evaluate_exactly(psi, self.candidates, self.parallel)
+            energy, norm = self.candidates.energy.sum(), np.sum(self.candidates.coeff**2)
+            self.excluded = key_set(np.concatenate([space.keys, self.candidates.keys]))
+        self.known = Estimate(float(energy), 0.0, float(norm))
+
+    def estimate(self, relative: float, absolute: float, stream: int) -> Estimate:
+        """E_PT2 with a standard error below both bounds. Streams are independent."""
+        if not self.threshold:
+            return self.known
+        rest = sample_remainder(
+            self.psi,
+            self.cumulative,
+            self.excluded,
+            self.threshold,
+            self.known.energy,
+            relative,
+            absolute,
+            [*self.seed, stream],
+            self.parallel,
+        )
+        return Estimate(self.known.energy + rest.energy, rest.error, self.known.norm + rest.norm)

@@ -1,0 +1,151 @@
+"""A Hamiltonian, the state that is wanted of it, and the determinant to start from."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cbsflow.errors import InputError
+from cbsflow.pairs import pair_index
+
+SYMMETRY_TOLERANCE = 1e-6  # the largest integral that a symmetry label may declare to be zero
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A determinant is a rising list of spin orbitals: p for α, and n + p for β."""
+
+    one_body: np.ndarray  # [spin, p, q]
+    two_body: np.ndarray  # (pq|rs) over pairs p ≥ q and r ≥ s
+    constant: float
+    irreps: np.ndarray  # of the orbitals; the product of two is their XOR
+    start: np.ndarray  # fixes the numbers of electrons, the spin S = M_S, and the irrep
+
+    @property
+    def norb(self) -> int:
+        return len(self.irreps)
+
+    @property
+    def nelec(self) -> tuple[int, int]:
+        alpha = int(np.count_nonzero(self.start < self.norb))
+        return alpha, len(self.start) - alpha
+
+    @property
+    def irrep(self) -> int:
+        return int(np.bitwise_xor.reduce(self.irreps[self.start % self.norb]))
+
+    @property
+    def spin_free(self) -> bool:
+        return np.array_equal(*self.one_body)
+
+    def fingerprint(self) -> np.ndarray:
+        """A few numbers that tell problems apart, but do not mind rounding errors."""
+        one, two = (np.cos(np.arange(a.shape[-1]) ** 1.5) for a in (self.one_body, self.two_body))
+        sums = [*(self.one_body @ one @ one), two @ self.two_body @ two, self.constant]
+        return np.array([*sums, self.norb, *self.nelec, self.irrep])
+
+
+def make_problem(
+    h1: ArrayLike,
+    eri: ArrayLike,
+    nelec: int | tuple[int, int],
+    constant: float = 0.0,
+    irreps: ArrayLike | None = None,
+    irrep: int | None = None,
+) -> Problem:
+    """Check the integrals, and start from the lowest determinant (of `irrep`, if that is given).
+
+    `h1` is [p, q] or [spin, p, q]. `eri` is in chemists' order: whole, or packed 4- or 8-fold.
+    """
+    if np.iscomplexobj(h1) or np.iscomplexobj(eri):
+        raise InputError("the integrals must be real")
+    one = np.asarray(h1, float)
+    n = one.shape[-1] if one.ndim else 0
+    if one.shape not in ((n, n), (2, n, n)) or not np.allclose(one, one.swapaxes(-1, -2), atol=1e-8):
+        raise InputError("h1 must be a finite symmetric matrix, or one for each spin")
+    alpha, beta = ((nelec + 1) // 2, nelec // 2) if isinstance(nelec, int | np.integer) else nelec
+    if not (0 <= beta <= alpha <= n and alpha > 0):
+        raise InputError(f"{alpha} α and {beta} β electrons in {n} orbitals: need β ≤ α ≤ orbitals")
+    labels = np.zeros(n, np.int64) if irreps is None else np.array(irreps, np.int64)
+    if labels.shape != (n,) or labels.min() < 0 or labels.max() > 7:
+        raise InputError(f"irreps must be {n} numbers from 0 to 7")
+    one = np.array(np.broadcast_to(one, (2, n, n)))
+    two = _packed(np.asarray(eri, float), n)
+    if not (np.isfinite(one).all() and math.isfinite(two.sum() + constant)):
+        raise InputError("an integral is not finite")
+    if not respects_symmetry(one, two, labels):
+        raise InputError("an integral that the orbitals' irreps forbid is not zero")
+    start = _lowest_determinant(one, two, labels, alpha, beta, irrep)
+    return Problem(one, two, float(constant), labels, start.astype(np.int16))
+
+
+def _packed(eri: np.ndarray, n: int) -> np.ndarray:
+    pairs = math.comb(n + 1, 2)
+    if eri.size == n**4:
+        whole = eri.reshape(n, n, n, n)
+        if not all(np.allclose(block, whole[:, p], atol=1e-8) for p, block in enumerate(whole)):
+            raise InputError("eri must be finite and in chemists' order, with (pq|rs) = (qp|rs)")
+        p, q = np.tril_indices(n)
+        eri = whole[p[:, None], q[:, None], p, q]
+    elif eri.size == math.comb(pairs + 1, 2):
+        return eri.ravel()[pair_index(pairs)]
+    elif eri.size != pairs**2:
+        raise InputError(f"eri has {eri.size} elements, which does not suit {n} orbitals")
+    eri = np.ascontiguousarray(eri.reshape(pairs, pairs))
+    probe = np.cos(np.arange(pairs))
+    if not np.allclose(eri @ probe, probe @ eri, atol=1e-6):
+        raise InputError("eri must be finite, with (pq|rs) = (rs|pq)")
+    return eri
+
+
+def respects_symmetry(one: np.ndarray, two: np.ndarray, irreps: np.ndarray) -> bool:
+    product = np.bitwise_xor.outer(irreps, irreps)
+    if abs(one * (product != 0)).max() > SYMMETRY_TOLERANCE:
+        return False
+    of_pair = product[np.tril_indices(len(irreps))]
+    return not of_pair.any() or all(
+        abs(row[:k] * (of_pair[:k] != of_pair[k])).max(initial=0) <= SYMMETRY_TOLERANCE
+        for k, row in enumerate(two)
+    )
+
+
+def _lowest_determinant(
+    one: np.ndarray, two: np.ndarray, irreps: np.ndarray, alpha: int, beta: int, irrep: int | None
+) -> np.ndarray:
+    """By steepest descent among high-spin determinants: files list orbitals in any order."""
+    n, index = len(irreps), pair_index(len(irreps))
+    j, k = two[np.ix_(index.diagonal(), index.diagonal())], two[index, index]
+    levels, repulsion = one.diagonal(axis1=1, axis2=2).ravel(), np.block([[j - k, j], [j, j - k]])
+
+    def determinants(orders: np.ndarray) -> np.ndarray:
+        return np.hstack([orders[:, :alpha], n + orders[:, :beta]])
+
+    def energies(dets: np.ndarray) -> np.ndarray:
+        pairs = np.array([repulsion[dets[:, [i]], dets].sum(axis=1) for i in range(alpha + beta)])
+        return levels[dets].sum(axis=1) + pairs.sum(axis=0) / 2
+
+    def swapped(order: np.ndarray) -> np.ndarray:
+        swaps = np.array([(0, 0), *((a, b) for a, b in combinations(range(n), 2) if a < alpha)])
+        orders = np.tile(order, (len(swaps), 1))
+        np.put_along_axis(orders, swaps, order[swaps[:, ::-1]], axis=1)
+        return orders
+
+    orders = np.array([np.arange(n), np.argsort(levels[:n], kind="stable")])
+    order = orders[energies(determinants(orders)).round(7).argmin()]
+    while True:
+        orders = swapped(order)
+        found = energies(determinants(orders))
+        if found.min() > found[0] - 1e-7:
+            break
+        order = orders[found.argmin()]
+    dets = determinants(orders)
+    if irrep is not None:
+        # Moving an α electron alone reaches the irreps that no high-spin determinant has.
+        dets = np.vstack([dets, np.hstack([orders[:, :alpha], dets[[0] * len(dets), alpha:]])])
+        dets = dets[np.bitwise_xor.reduce(irreps[dets % n], axis=1) == irrep]
+        if not len(dets):
+            raise InputError("no determinant near the lowest one has the requested irrep")
+        return np.sort(dets[energies(dets).round(7).argmin()])
+    return np.sort(dets[0])

@@ -1,0 +1,181 @@
+"""The part of E_PT2 that the candidates leave out, by importance sampling.
+
+A path is proposed in proportion to x = |V c| and accepted with probability min(1, x/τ). The
+determinant that it reaches is evaluated exactly, and divided by the probability of reaching it along
+any of its paths. Samples are independent and the estimate has no bias and no threshold, so the
+standard error is that of a plain mean; the cost hardly depends on the size of the space.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cbsflow.cipsi.determinants import PARTS, cut, holds, replace_pair, slot_of
+from cbsflow.cipsi.elements import CHUNK, path_weight
+from cbsflow.cipsi.selection import Psi, gap_of, numerator
+from cbsflow.compiled import Parallel, inline, kernel
+
+FEWEST_HITS = 400  # before a variance is believed
+RARE_PROPOSALS = 2_000_000  # after this many, outside determinants are taken to be that rare
+_DRAWS = 2**14  # random numbers are made for this many proposals at a time
+
+
+class Estimate(NamedTuple):
+    energy: float
+    error: float
+    norm: float  # Σ c_α²
+
+
+@kernel
+def _weigh(psi: Psi, out: np.ndarray, start: int, stop: int) -> None:
+    for d in range(start, stop):
+        total = 0.0
+        for j in range(psi.dets.shape[1]):
+            for i in range(j):
+                total += psi.elements.row_weight[psi.dets[d, i], psi.dets[d, j]]
+        out[d] = total * abs(psi.coeff[d])
+
+
+def cumulative_weights(psi: Psi, parallel: Parallel) -> np.ndarray:
+    weights = np.empty(len(psi.dets))
+    parallel(lambda part: _weigh(psi, weights, *part), cut(len(weights)))
+    return np.cumsum(weights)
+
+
+@inline
+def _first_above(cumulative: np.ndarray, low: int, count: int, value: float) -> int:
+    while count > 1:
+        half = count // 2
+        low += half * (cumulative[np.uint64(low + half - 1)] <= value)
+        count -= half
+    return low
+
+
+@inline
+def _propose(psi: Psi, cumulative: np.ndarray, draw: np.ndarray) -> tuple[int, int, int, float]:
+    """A determinant, the pair that leaves it, the pair that enters, and the path's weight."""
+    pairs, elements = psi.pairs, psi.elements
+    d = _first_above(cumulative, 0, len(cumulative), draw[0] * cumulative[-1])
+    det = psi.dets[d]
+    left = draw[1] * (cumulative[d] - (cumulative[d - 1] if d else 0.0)) / abs(psi.coeff[d])
+    i, j = 0, 1
+    while left >= elements.row_weight[det[i], det[j]] and i + 2 < len(det):
+        left -= elements.row_weight[det[i], det[j]]
+        i, j = (i + 1, j) if i + 1 < j else (0, j + 1)
+    out = pairs.number[det[i], det[j]]
+    begin, end = pairs.starts[pairs.block[out]], pairs.starts[pairs.block[out] + 1]
+    first = elements.first_chunk[out]
+    chunk = _first_above(elements.chunk_cumulative, first, (end - begin + CHUNK - 1) // CHUNK, left)
+    left -= elements.chunk_cumulative[chunk - 1] if chunk > first else 0.0
+    low = begin + (chunk - first) * CHUNK
+    for into in range(low, min(low + CHUNK, end)):
+        weight = path_weight(pairs, out, into, elements.values[elements.row[out] + into])
+        left -= weight
+        if left < 0:
+            return d, np.int64(out), into, weight * abs(psi.coeff[d])
+    return d, np.int64(out), begin, 0.0  # rounding at the very end of a row
+
+
+@inline
+def _outside_key(psi: Psi, excluded: np.ndarray, d: int, out: int, into: int) -> int:
+    """The key of the determinant that a path reaches, or 0 if there is none or it is excluded."""
+    pairs, key = psi.pairs, psi.keys[d]
+    r, s = pairs.first[out], pairs.second[out]
+    for p in (pairs.first[into], pairs.second[into]):
+        if p != r and p != s and holds(psi.dets[d], p, p):
+            return 0
+        key ^= pairs.codes[p]
+    key ^= pairs.codes[r] ^ pairs.codes[s]
+    return 0 if excluded[slot_of(excluded, key)] else key
+
+
+@kernel
+def _outside_weights(
+    psi: Psi, cumulative: np.ndarray, inside: np.ndarray, draws: np.ndarray, weights: np.ndarray
+) -> None:
+    for k in range(len(draws)):
+        d, out, into, x = _propose(psi, cumulative, draws[k])
+        weights[k] = x if _outside_key(psi, inside, d, out, into) else 0.0
+
+
+def screening_threshold(
+    psi: Psi, cumulative: np.ndarray, inside: np.ndarray, paths: int, seed: list[int]
+) -> float:
+    """The |V c| above which about `paths` paths leave the space; 0 if hardly any do."""
+    random, found, proposals = np.random.default_rng(seed), np.zeros(0), 0
+    while found.size < FEWEST_HITS and proposals < RARE_PROPOSALS and cumulative[-1] > 0:
+        weights = np.empty(_DRAWS)
+        _outside_weights(psi, cumulative, inside, random.random((_DRAWS, 3)), weights)
+        found, proposals = np.append(found, weights[weights > 0]), proposals + _DRAWS
+    if not found.size:
+        return 0.0
+    found = np.sort(found)[::-1]
+    counts = np.cumsum(cumulative[-1] / (proposals * found))
+    return float(found[min(np.searchsorted(counts, paths), found.size - 1)])
+
+
+@kernel
+def _sample(
+    psi: Psi,
+    cumulative: np.ndarray,
+    excluded: np.ndarray,
+    thinning: float,
+    draws: np.ndarray,
+    det: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add to the sums of the energy, its square, the norm, and the hits."""
+    pairs = psi.pairs
+    for k in range(len(draws)):
+        d, out, into, x = _propose(psi, cumulative, draws[k])
+        key = _outside_key(psi, excluded, d, out, into) if draws[k, 2] * thinning < x else 0
+        if key:
+            r, s, p, q = pairs.first[out], pairs.second[out], pairs.first[into], pairs.second[into]
+            replace_pair(psi.dets[d], r, s, p, q, det)
+            coupling, weight = numerator(psi, det, key, thinning)
+            gap = gap_of(psi, det)
+            energy = -(coupling**2) / gap * cumulative[-1] / weight
+            sums[0] += energy
+            sums[1] += energy**2
+            sums[2] -= energy / gap
+            sums[3] += 1
+
+
+def sample_remainder(
+    psi: Psi,
+    cumulative: np.ndarray,
+    excluded: np.ndarray,
+    thinning: float,
+    known: float,
+    relative: float,
+    absolute: float,
+    seed: list[int],
+    parallel: Parallel,
+) -> Estimate:
+    """Sample until the error is below `absolute`, and below `relative` of `known` + the estimate."""
+    streams = np.random.default_rng(seed).spawn(PARTS)
+    sums, proposals, each = np.zeros(4), 0, 512
+
+    def part(random: np.random.Generator) -> np.ndarray:
+        mine, det = np.zeros(4), np.empty(psi.dets.shape[1], np.int16)
+        for done in range(0, each, _DRAWS):
+            draws = random.random((min(_DRAWS, each - done), 3))
+            _sample(psi, cumulative, excluded, thinning, draws, det, mine)
+        return mine
+
+    while True:
+        sums += np.sum(parallel(part, streams), axis=0)
+        proposals += PARTS * each
+        mean, square, norm, _ = sums / proposals
+        error = math.sqrt(max(square - mean**2, 0.0) / proposals)
+        wanted = min(absolute, relative * abs(known + mean))
+        if proposals >= RARE_PROPOSALS and sums[3] < FEWEST_HITS:
+            wanted = absolute
+        elif sums[3] < FEWEST_HITS:
+            each *= 2
+            continue
+        if error <= wanted:
+            return Estimate(float(mean), error, float(norm))
+        missing = min(1.1 * (error / wanted) ** 2 - 1, 8.0)
+        each = max(64, int(missing * proposals / PARTS))

@@ -1,0 +1,92 @@
+"""A variational wave function and its density matrices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbsflow.cipsi.cores import Cores, find_groups, index_cores, signed
+from cbsflow.cipsi.determinants import ALPHA_BETA, BLOCK_BITS, keys_of, make_pairs
+from cbsflow.compiled import kernel, serial
+
+
+@dataclass(frozen=True)
+class WaveFunction:
+    """Density matrices come in the orbitals that the integrals were given in."""
+
+    dets: np.ndarray  # [determinant, electron] -> spin orbital: p for α, n + p for β
+    coeff: np.ndarray
+    irreps: np.ndarray
+    orbitals: np.ndarray  # [given orbital, orbital of the determinants]
+
+    def one_body(self) -> np.ndarray:
+        """[spin, p, q]: ⟨a†_p a_q⟩."""
+        n, pairs = len(self.irreps), make_pairs(self.irreps)
+        less_one = (keys_of(self.dets, pairs)[:, None] ^ pairs.codes[self.dets]).ravel()
+        density = np.zeros((2 * n, 2 * n))
+        _one_body(self.dets, self.coeff, less_one, np.argsort(less_one), density)
+        return self.orbitals @ np.array([density[:n, :n], density[n:, n:]]) @ self.orbitals.T
+
+    def opposite_spin(self) -> np.ndarray:
+        """[p, q, r, s]: ⟨a†_pα a†_rβ a_sβ a_qα⟩, in PySCF's order."""
+        density = np.zeros((len(self.irreps),) * 4)
+        for p, r, block in self._opposite_spin_blocks():
+            density[p[:, None], p, r[:, None], r] = block
+        for _ in range(4):
+            density = np.tensordot(density, self.orbitals, (0, 1))
+        return density
+
+    def geminals(self, threshold: float = 1e-11) -> np.ndarray:
+        """[k, p, r], such that ⟨a†_pα a†_rβ a_sβ a_qα⟩ = Σ_k g_kpr g_kqs."""
+        n = len(self.irreps)
+        found = [np.zeros((0, n, n))]
+        for p, r, block in self._opposite_spin_blocks():
+            if block.trace() > threshold:
+                values, vectors = np.linalg.eigh(block)
+                kept = values > threshold
+                geminals = np.zeros((np.count_nonzero(kept), n, n))
+                geminals[:, p, r] = (vectors[:, kept] * np.sqrt(values[kept])).T
+                found.append(self.orbitals @ geminals @ self.orbitals.T)
+        return np.concatenate(found)
+
+    def _opposite_spin_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each irrep, the α and β orbitals of its pairs, and the density between the pairs."""
+        pairs = make_pairs(self.irreps)
+        cores = index_cores(self.dets, keys_of(self.dets, pairs), pairs, serial, 1)
+        groups = find_groups(cores, 1)
+        blocks = cores.keys[groups[:, 0]] % 2**BLOCK_BITS
+        for block in range(8 * ALPHA_BETA, 8 * ALPHA_BETA + 8):
+            begin, end = pairs.starts[block : block + 2]
+            density = np.zeros((end - begin, end - begin))
+            _pair_density(cores, groups[blocks == block], self.coeff, begin, density)
+            yield pairs.first[begin:end], pairs.second[begin:end] - len(self.irreps), density
+
+
+@kernel
+def _one_body(
+    dets: np.ndarray, coeff: np.ndarray, keys: np.ndarray, order: np.ndarray, out: np.ndarray
+) -> None:
+    """Couple the determinants that are the same but for one electron."""
+    start = 0
+    for k in range(len(order)):
+        if keys[order[k]] != keys[order[start]]:
+            start = k
+        d, i = divmod(order[k], dets.shape[1])
+        for m in range(start, k + 1):
+            e, j = divmod(order[m], dets.shape[1])
+            term = coeff[d] * coeff[e] * (1 - 2 * ((i + j) & 1))
+            out[dets[d, i], dets[e, j]] += term
+            if m < k:
+                out[dets[e, j], dets[d, i]] += term
+
+
+@kernel
+def _pair_density(
+    cores: Cores, groups: np.ndarray, coeff: np.ndarray, begin: int, out: np.ndarray
+) -> None:
+    for g in range(len(groups)):
+        for i in range(groups[g, 0], groups[g, 1]):
+            left = signed(coeff, cores.member[i])
+            for j in range(groups[g, 0], groups[g, 1]):
+                term = left * signed(coeff, cores.member[j])
+                out[cores.pair[i] - begin, cores.pair[j] - begin] += term

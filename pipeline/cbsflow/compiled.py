@@ -1,0 +1,66 @@
+"""Numba kernels that are compiled once, and a pool of threads to run them on."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import numba
+from threadpoolctl import threadpool_limits
+
+from cbsflow.files import lock
+
+Parallel = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+# Kernels allocate nothing, so they need no reference counts, for which threads would contend.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A small function for kernels to call."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for Python to call, always with the same types.
+
+    Numba caches it beside the source or, if that is read-only, in the user's cache folder.
+    """
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither can be written
+        compiled = numba.njit(**_OPTIONS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not compiled.signatures:
+            with ExitStack() as held:
+                # Of jobs that start together, one compiles and the others then find its cache.
+                with suppress(OSError):
+                    name = f"cbsflow-{os.getuid()}-compile.lock"
+                    held.enter_context(lock(Path(tempfile.gettempdir()) / name, ""))
+                compiled.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return call
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[Parallel]:
+    """An ordered map. BLAS keeps to one thread, so that no sum depends on how many there are."""
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        spread: Any = map if threads == 1 else pool.map
+        yield lambda function, items: list(spread(function, items))
+
+
+def serial(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return list(map(function, items))
