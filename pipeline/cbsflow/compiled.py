@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 from threadpoolctl import threadpool_limits
 
 from cbsflow.files import lock
@@ -28,6 +31,22 @@ _OPTIONS: dict[str, Any] = {
 def inline(function: Callable[..., Any]) -> Any:
     """A small function for kernels to call."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """prefetch(array, index): start loading an element, so that many cache misses overlap."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep_near, is_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, keep_near, is_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.intp), emit
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -151,12 +151,12 @@ class _Run:
         while True:
             space, state = self.diagonalise(tolerance)
             free = self.free_bytes - self.bytes_each * len(space.dets)
-            outside = Perturbation(space, state, singles, seed, free)
+            outside = Perturbation(space, state, singles, self.growth(), seed, free)
             pt2 = outside.estimate(0.03, math.inf, stream=1)
             if tolerance <= 4 * _residual_for(pt2.energy):
                 break
             tolerance = _residual_for(pt2.energy)
-        new, first_order = self.choose(outside.candidates, pt2.energy)
+        new, first_order = self.choose(outside.candidates, self.growth(pt2.energy))
         if abs(pt2.energy) - pt2.error < options.pt2_max or not len(new):
             # Fresh samples: those that chose to stop here would be biased towards doing so.
             pt2 = outside.estimate(0.03, options.pt2_error, stream=2)
@@ -202,19 +202,32 @@ class _Run:
         progress.coeff = _looked_up(keys_of(dets, pairs), keys_of(progress.dets, pairs), progress.coeff)
         progress.dets = dets
 
-    def choose(self, candidates: Candidates, pt2: float) -> tuple[np.ndarray, np.ndarray]:
+    def growth(self, pt2: float | None = None) -> int:
+        """How many determinants to add: as many again, or what should just reach `pt2_max`.
+
+        E_PT2 falls about as a power of the size. `pt2` is this round's, once it is known.
+        """
+        size = len(self.progress.dets)
+        known = [(entry.determinants, abs(entry.e_pt2)) for entry in self.progress.rounds[-3:]]
+        known += [] if pt2 is None else [(size, abs(pt2))]
+        factor = 2.0
+        if len(known) > 1 and known[-1][0] > known[0][0] and known[-1][1] * self.options.pt2_max > 0:
+            (first, before), (last, now) = known[0], known[-1]
+            power = max(math.log(before / now) / math.log(last / first), 0.3)
+            needed = last / size * (now / (0.94 * self.options.pt2_max)) ** (1 / power)
+            factor = max(needed, 1.25) if needed < 2.6 else factor
+        return max(min(round((factor - 1) * size), self.limit - size), size // 4, FEWEST_NEW)
+
+    def choose(self, candidates: Candidates, wanted: int) -> tuple[np.ndarray, np.ndarray]:
         """The next determinants, and their first-order coefficients."""
         size, pairs = len(self.progress.dets), self.machinery.pairs
-        best = candidates.strongest(max(size, FEWEST_NEW))
-        gained = -np.cumsum(best.energy[best.energy < -1e-26])
-        # No more than should just reach the target. New determinants bring some PT2 of their own.
-        enough = int(np.searchsorted(gained, 1.3 * (abs(pt2) - 0.93 * self.options.pt2_max)))
-        wanted = min(gained.size, max(enough, size // 5, FEWEST_NEW), self.limit - size)
+        best = candidates.strongest(min(wanted, np.count_nonzero(candidates.energy < -1e-26)))
+        wanted = min(len(best.keys), self.limit - size)
         if wanted <= 0:
             return best.dets[:0], best.coeff[:0]
         if not self.is_spin_complete:
             return best.dets[:wanted], best.coeff[:wanted]
-        dets = spin_complete(best.dets[: gained.size], pairs, wanted, self.limit - size)
+        dets = spin_complete(best.dets, pairs, wanted, self.limit - size)
         return dets, _looked_up(keys_of(dets, pairs), candidates.keys, candidates.coeff)
 
     def wave_function(self) -> WaveFunction:

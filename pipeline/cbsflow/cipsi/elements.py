@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.cipsi.determinants import ALPHA_ALPHA, BETA_BETA, Pairs, cut
+from cbsflow.cipsi.determinants import ALPHA_ALPHA, BETA_BETA, PARTS, Pairs
 from cbsflow.cipsi.problem import Problem
 from cbsflow.compiled import Parallel, inline, kernel
 from cbsflow.pairs import pair_index
@@ -49,7 +49,9 @@ def make_elements(problem: Problem, pairs: Pairs, parallel: Parallel) -> Element
     share[:n, :n], share[n:, n:] = problem.one_body / (len(problem.start) - 1)
     spatial = np.tile(pair_index(n), (2, 2))
     spatial[:n, n:] = spatial[n:, :n] = -1
-    parallel(lambda part: _fill(elements, pairs, share, problem.two_body, spatial, *part), cut(int(own)))
+    # Rows with the same first orbital read the same rows of the integrals.
+    rows = np.array_split(np.argsort(pairs.first[:own] % n, kind="stable"), PARTS)
+    parallel(lambda part: _fill(elements, pairs, share, problem.two_body, spatial, part), rows)
     if problem.spin_free:
         for table in elements[-3:]:
             table[n:, n:] = table[:n, :n]
@@ -94,10 +96,9 @@ def _fill(
     h: np.ndarray,
     eri: np.ndarray,
     spatial: np.ndarray,
-    start: int,
-    stop: int,
+    rows: np.ndarray,
 ) -> None:
-    for one in range(start, stop):
+    for one in rows:
         p, q = pairs.first[one], pairs.second[one]
         begin, end = pairs.starts[pairs.block[one]], pairs.starts[pairs.block[one] + 1]
         chunk = elements.first_chunk[one]

@@ -14,8 +14,8 @@ from cbsflow.cipsi.sampling import (
 from cbsflow.cipsi.selection import BYTES_PER_PATH, Psi, evaluate_exactly, screen
 from cbsflow.cipsi.space import Space, State
 
-PATHS_PER_DETERMINANT = 24
-CANDIDATES_PER_DETERMINANT = 2
+PATHS_PER_DETERMINANT = 20  # for each one that is to be added
+CANDIDATES_PER_DETERMINANT = 1.5
 FEWEST_PATHS = 20_000
 EXACT_PATHS = 400_000  # with no more paths than this, all are summed and nothing is sampled
 NEGLIGIBLE = 1e-14
@@ -28,6 +28,7 @@ class Perturbation:
         space: Space,
         state: State,
         singles: tuple[np.ndarray, ...],
+        wanted: int,
         seed: list[int],
         free_bytes: float,
     ) -> None:
@@ -39,7 +40,7 @@ class Perturbation:
         blocks = pairs.block[pairs.number[space.dets[0, i], space.dets[0, j]]]
         paths, self.threshold = size * int(np.diff(pairs.starts)[blocks].sum()), 0.0
         if paths > EXACT_PATHS:
-            paths = max(PATHS_PER_DETERMINANT * size, FEWEST_PATHS)
+            paths = max(PATHS_PER_DETERMINANT * wanted, FEWEST_PATHS)
             self.threshold = screening_threshold(psi, self.cumulative, inside, paths, seed)
         share = min(max(BYTES_PER_PATH * paths / max(free_bytes, 1), 1), MAX_BATCHES)
         self.candidates, energy, norm = screen(
@@ -49,7 +50,7 @@ class Perturbation:
             max(self.threshold, NEGLIGIBLE),
             paths,
             2 ** math.ceil(math.log2(share)),
-            CANDIDATES_PER_DETERMINANT * size + 100,
+            int(CANDIDATES_PER_DETERMINANT * wanted) + 100,
             self.parallel,
         )
         if self.threshold:

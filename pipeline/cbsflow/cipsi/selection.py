@@ -20,7 +20,7 @@ from cbsflow.cipsi.determinants import (
     slot_of,
 )
 from cbsflow.cipsi.elements import CHUNK, Elements, diagonal_energy, path_weight
-from cbsflow.compiled import Parallel, inline, kernel
+from cbsflow.compiled import Parallel, inline, kernel, prefetch
 
 BYTES_PER_PATH = 70
 SMALLEST_GAP = 1e-3  # hartree; a determinant at or below E_var counts as lying this far above
@@ -65,6 +65,15 @@ def gap_of(psi: Psi, det: np.ndarray) -> float:
 def numerator(psi: Psi, det: np.ndarray, key: int, thinning: float) -> tuple[float, float]:
     """⟨det|H|Ψ⟩, and if `thinning` is positive the weight with which sampling reaches `det`."""
     pairs, cores, elements = psi.pairs, psi.cores, psi.elements
+    for j in range(len(det)):
+        for i in range(j):
+            prefetch(cores.directory, core_key(pairs, key, det[i], det[j]) >> cores.shift)
+    for j in range(len(det)):
+        for i in range(j):
+            entry = cores.directory[core_key(pairs, key, det[i], det[j]) >> cores.shift]
+            prefetch(cores.keys, entry)
+            prefetch(cores.pair, entry)
+            prefetch(cores.member, entry)
     total = weight = 0.0
     for j in range(len(det)):
         for i in range(j):
@@ -160,7 +169,8 @@ def _merge(psi: Psi, paths: np.ndarray, table: np.ndarray, place: np.ndarray, fo
     """Sum the paths that end in the same determinant, and count the determinants."""
     pairs, count = psi.pairs, 0
     for k in range(len(paths)):
-        path = paths[k]
+        path, ahead = paths[k], paths[min(k + 8, len(paths) - 1)]
+        prefetch(table, (ahead["key"] >> 16) & (len(table) - 1))
         r, s = pairs.first[path["out"]], pairs.second[path["out"]]
         p, q = pairs.first[path["into"]], pairs.second[path["into"]]
         sign = replace_pair(psi.dets[path["parent"]], r, s, p, q, found.dets[count])

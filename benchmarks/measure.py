@@ -1,0 +1,40 @@
+"""Shared by the benchmarks: one process on one core, with its time and memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Measured(NamedTuple):
+    cpu: float
+    wall: float
+    peak_mb: float
+    output: str
+
+
+def measure(command: list[str | Path], cwd: Path | None = None, threads: int = 1) -> Measured:
+    """The whole process, start-up included."""
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, cwd=cwd, env=environment, stdout=output, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - started
+        process.returncode = status
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
+        return Measured(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1e3, output.read())
+
+
+def call(script: str, function: str, *arguments: object) -> Measured:
+    """A function of a benchmark script, in a process of its own."""
+    code = f"import {Path(script).stem} as m; m.{function}(*{arguments!r})"
+    return measure([sys.executable, "-c", code], cwd=Path(script).parent)

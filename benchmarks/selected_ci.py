@@ -1,0 +1,154 @@
+"""CIPSI beside Arrow and qc-pyci: from an FCIDUMP to |E_PT2| ≈ 1 mEh, with an error of 2e-5 Eh.
+
+All electrons, D2h, aug-cc-pVXZ, CISD natural orbitals. Each program is timed as a whole process.
+qc-pyci runs if it is installed, and Arrow if the path of its binary is given.
+"""
+
+import argparse
+import importlib.util
+import json
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from measure import Measured, call, measure
+
+
+class Case(NamedTuple):
+    atom: str
+    cardinal: int
+    nelec: tuple[int, int]
+    eps_var: float  # the heat-bath threshold at which the peers reach the same E_PT2
+    eps_pt: float = 2e-6
+    pt2_max: float = 1e-3
+
+
+CASES = {
+    "O2": Case("O", 2, (5, 3), 1.3e-3),
+    "Ne2": Case("Ne", 2, (5, 5), 8.5e-4),
+    "O3": Case("O", 3, (5, 3), 5.7e-4),
+    "Ne3": Case("Ne", 3, (5, 5), 3.1e-4),
+    "O4": Case("O", 4, (5, 3), 4e-4),
+    "Ne5": Case("Ne", 5, (5, 5), 2e-4, 1e-6, 1.3e-3),
+}
+
+
+def write_fcidump(name: str, path: str) -> None:
+    import numpy as np
+    from pyscf import ci, gto, scf
+    from pyscf.tools import fcidump
+
+    case = CASES[name]
+    basis = f"aug-cc-pv{'  dtq5'[case.cardinal]}z"
+    spin = case.nelec[0] - case.nelec[1]
+    mol = gto.M(atom=case.atom, basis=basis, spin=spin, symmetry="D2h", verbose=0)
+    mf = scf.RHF(mol).run()
+    density = np.reshape(ci.CISD(mf).run().make_rdm1(), (-1, mol.nao, mol.nao)).sum(axis=0)
+    irreps, rotation, filling = mf.get_orbsym(), np.zeros_like(density), np.zeros(mol.nao)
+    for irrep in set(irreps):
+        (mine,) = np.nonzero(irreps == irrep)
+        filling[mine], rotation[np.ix_(mine, mine)] = np.linalg.eigh(density[np.ix_(mine, mine)])
+    order = np.argsort(-filling)
+    labels = [fcidump.ORBSYM_MAP["D2h"][irrep] for irrep in irreps[order]]
+    fcidump.from_mo(mol, path, mf.mo_coeff @ rotation[:, order], orbsym=labels, tol=1e-12, ms=spin)
+
+
+def run_cbsflow(folder: Path, *options: object) -> tuple[Measured, dict]:
+    command = [sys.executable, "-m", "cbsflow", "cipsi", folder / "FCIDUMP", *map(str, options)]
+    measured = measure(command)
+    return measured, json.loads(measured.output)
+
+
+def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
+    config = {
+        "system": "chem",
+        "n_up": case.nelec[0],
+        "n_dn": case.nelec[1],
+        "eps_vars": [case.eps_var],
+        "eps_vars_schedule": [4 * case.eps_var, 2 * case.eps_var],
+        "eps_pt": case.eps_pt,
+        "eps_pt_psto": case.eps_pt,
+        "target_error": 2e-5,
+        "time_sym": case.nelec[0] == case.nelec[1],
+        "chem": {"point_group": "d2h"},
+    }
+    with tempfile.TemporaryDirectory() as scratch:  # Arrow would reuse what it finds
+        (Path(scratch) / "FCIDUMP").symlink_to(folder / "FCIDUMP")
+        (Path(scratch) / "config.json").write_text(json.dumps(config))
+        measured = measure([binary], cwd=Path(scratch))
+        result = json.loads((Path(scratch) / "result.json").read_text())
+    (variational,) = [v for k, v in result["energy_var"].items() if float(k) <= 1.01 * case.eps_var]
+    total = float(re.findall(r"Total energy.*?(-\d+\.\d+)", measured.output)[-1])
+    return measured, f"E = {total:.6f}  E_PT2 = {total - variational:.2e}"
+
+
+def pyci_task(name: str, path: str) -> None:
+    import numpy as np
+    import pyci
+
+    case, hamiltonian = CASES[name], pyci.hamiltonian(path)
+    space = pyci.fullci_wfn(hamiltonian.nbasis, *case.nelec)
+    space.add_hartreefock_det()
+    operator, coeff = pyci.sparse_op(hamiltonian, space), np.ones((1, 1))
+    for eps in (4 * case.eps_var, 2 * case.eps_var, case.eps_var):
+        while pyci.add_hci(hamiltonian, space, coeff[0], eps=eps) > 0.01 * len(space):
+            operator.update(hamiltonian, space)
+            energy, coeff = operator.solve(n=1, tol=1e-6)
+        operator.update(hamiltonian, space)
+        energy, coeff = operator.solve(n=1, tol=1e-6)
+    total = pyci.compute_enpt2(hamiltonian, space, coeff[0], energy[0], 3e-6)
+    print(f"E = {total:.6f}  E_PT2 = {total - energy[0]:.2e}")
+
+
+def show(case: str, program: str, measured: Measured, detail: str) -> None:
+    usage = f"{measured.cpu:7.1f} s CPU {measured.wall:7.1f} s wall {measured.peak_mb:6.0f} MB"
+    print(f"{case:4}{program:19}{usage}  {detail}", flush=True)
+
+
+def described(result: dict) -> str:
+    return "E = {e_total:.6f}  E_PT2 = {e_pt2:.2e} ± {e_pt2_error:.0e}  {determinants:,}".format(**result)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["O3", "Ne3", "O4"], help=" ".join(CASES))
+    parser.add_argument("--arrow", type=Path, help="Arrow's shci binary")
+    parser.add_argument("--pyci", nargs="*", default=["O2", "O3"], help="the cases for qc-pyci")
+    parser.add_argument("--scaling", action="store_true", help="from 1e4 to 1e6 determinants")
+    parser.add_argument("--folder", type=Path, default=Path("results/benchmarks"))
+    arguments = parser.parse_args()
+
+    def folder_of(name: str) -> Path:
+        folder = (arguments.folder / name).absolute()
+        if not (folder / "FCIDUMP").exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            call(__file__, "write_fcidump", name, str(folder / "partial"))
+            (folder / "partial").rename(folder / "FCIDUMP")
+        return folder
+
+    run_cbsflow(folder_of("O2"))  # compiles the kernels, if need be
+    idle = run_cbsflow(folder_of("O2"), "--max-determinants", 1)[0]
+    show("", "interpreter", idle, "one determinant")
+    for name in arguments.cases:
+        folder, case = folder_of(name), CASES[name]
+        if arguments.scaling:
+            for size in (10**4, 10**5, 10**6):
+                ours, result = run_cbsflow(folder, "--pt2-max", 0, "--max-determinants", size)
+                show(name, "cbsflow", ours, described(result))
+            continue
+        for threads in (2, 1):
+            ours, result = run_cbsflow(folder, "--pt2-max", case.pt2_max, "--threads", threads)
+            show(name, f"cbsflow, {threads} thread{'s' * (threads > 1)}", ours, described(result))
+        if arguments.arrow:
+            theirs, detail = run_arrow(arguments.arrow.absolute(), folder, case)
+            memory = (ours.peak_mb - idle.peak_mb) / theirs.peak_mb
+            show(name, "Arrow", theirs, f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, {memory:.2f} of its memory")
+        if name in arguments.pyci and importlib.util.find_spec("pyci"):
+            theirs = call(__file__, "pyci_task", name, str(folder / "FCIDUMP"))
+            show(name, "qc-pyci", theirs, f"{theirs.output.strip()}; ours: {ours.cpu / theirs.cpu:.2f} of its time")
+
+
+if __name__ == "__main__":
+    main()
