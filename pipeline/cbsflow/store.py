@@ -20,7 +20,9 @@ JOBS = RESULTS / "jobs"
 PLAN, NOTES = "plan.json", "notes.json"
 SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.log"
 MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
-ORBITALS, CHECKPOINT, DENSITY = "orbitals.npz", "checkpoint.npz", "density.npz"
+ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
+DENSITY = "density.npz"
+BASE_MB = 330  # what a job needs for the interpreter, its libraries and a few working blocks
 
 
 def check_format(version: int, path: Path) -> None:

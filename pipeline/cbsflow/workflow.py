@@ -129,7 +129,7 @@ def clear_bulky_files() -> int:
     _hold_results(wait=True)
     freed = 0
     for path in store.JOBS.glob("*/*"):
-        bulky = path.name in (store.ORBITALS, store.CHECKPOINT) and is_done(path.parent.name)
+        bulky = path.name in store.BULKY and is_done(path.parent.name)
         if bulky or path.name.startswith(".partial-"):
             freed += path.stat().st_size
             path.unlink()
@@ -171,8 +171,10 @@ def job_threads(wildcards: Any) -> int:
 
 
 def job_memory(wildcards: Any, attempt: int) -> int:
-    """MB; twice as much with every retry."""
-    return int(_spec(wildcards.job)["mem_mb"] * 2 ** (attempt - 1))
+    """MB; at least twice as much with every retry, and at the second all that the job can need."""
+    spec = _spec(wildcards.job)
+    growth = max(2.0, math.sqrt(spec["most_mb"] / spec["mem_mb"]))
+    return int(spec["mem_mb"] * growth ** (attempt - 1))
 
 
 def job_minutes(wildcards: Any, threads: int, attempt: int) -> int:

@@ -85,7 +85,7 @@ def _one_electron(problem: Problem) -> Result:
     dets, unit = allowed.astype(np.int16)[:, None], np.eye(problem.norb)
     only = Round(len(dets), problem.constant + float(values[0]), 0.0, 0.0, 0.0, 0.75)
     psi = WaveFunction(dets, vectors[:, 0].copy(), problem.irreps, unit)
-    return Result([only], psi, "pt2_max", np.zeros(0))
+    return Result([only], psi, "pt2_max", psi.one_body()[None])
 
 
 def _natural_orbitals(problem: Problem, options: Options) -> np.ndarray:

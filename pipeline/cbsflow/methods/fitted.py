@@ -24,6 +24,7 @@ PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
 class _Irrep:
     """The fitting functions and AO pairs of one irrep."""
 
+    label: int
     characters: np.ndarray
     functions: np.ndarray  # fitting functions, in the order of the pivots
     cholesky: np.ndarray  # lower factor of their metric
@@ -98,19 +99,17 @@ class FittedIntegrals:
         potential = sum((fit[part] @ irrep.rows[part] for part in parts), np.zeros(1))
         return lib.unpack_tril(potential[irrep.place] * irrep.sign)
 
-    def factors(self) -> Iterator[np.ndarray]:
-        """Blocks of B, as [A, packed AO pair]."""
-        for irrep in self.irreps:
-            for part in blocks(irrep.functions.size, 8 * self.mol.nao**2):
-                rows = irrep.rows[part]
-                whole = irrep.pairs.size == irrep.place.size and irrep.sign.min() > 0
-                yield rows if whole else rows.take(irrep.place, axis=1) * irrep.sign
-
-    def half_transformed(self, orbitals: np.ndarray) -> Iterator[np.ndarray]:
+    def half_transformed(
+        self, orbitals: np.ndarray, irreps: list[_Irrep] | None = None
+    ) -> Iterator[np.ndarray]:
         """Blocks of B with one index turned into `orbitals`, as [A, orbital, AO]."""
         left = np.ascontiguousarray(orbitals.T)
-        for packed in self.factors():
-            yield left @ lib.unpack_tril(packed)
+        for irrep in irreps or self.irreps:
+            whole = irrep.pairs.size == irrep.place.size and irrep.sign.min() > 0
+            for part in blocks(irrep.functions.size, 8 * self.mol.nao**2):
+                rows = irrep.rows[part]
+                packed = rows if whole else rows.take(irrep.place, axis=1) * irrep.sign
+                yield left @ lib.unpack_tril(packed)
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
@@ -203,7 +202,7 @@ def _factorise_metric(
                 for image, sign, character in zip(images, signs, chi, strict=True)
             )
     irreps = []
-    for chi, functions, metric in zip(characters, members, metrics, strict=True):
+    for label, chi, functions, metric in zip(wanted, characters, members, metrics, strict=True):
         pairs, place, sign = symmetry_orbits(*pair_images, chi)
         if not (functions.size and pairs.size):
             continue
@@ -214,7 +213,7 @@ def _factorise_metric(
             kept = functions[pivots[:rank] - 1]
             cholesky = np.asfortranarray(factor[:rank, :rank])
             cholesky /= scale[kept, None]
-            irreps.append(_Irrep(chi, kept, cholesky, pairs, place, sign))
+            irreps.append(_Irrep(label, chi, kept, cholesky, pairs, place, sign))
     return irreps
 
 

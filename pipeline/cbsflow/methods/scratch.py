@@ -30,14 +30,14 @@ class Scratch:
         weakref.finalize(array, self._release, array.nbytes)
         return array
 
-    def empty(self, shape: tuple[int, ...]) -> Any:
+    def empty(self, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
         """An array in memory or on disk; either is read and written by slices."""
-        if 8 * math.prod(shape) <= max(self.free_bytes, 0):
-            return self.charge(np.empty(shape))
+        if np.dtype(dtype).itemsize * math.prod(shape) <= max(self.free_bytes, 0):
+            return self.charge(np.empty(shape, dtype))
         if self.file is None:
             self.file = h5py.File(tempfile.TemporaryFile(), "w")  # noqa: SIM115
             weakref.finalize(self, self.file.close)
-        return self.file.create_dataset(None, shape, "f8")
+        return self.file.create_dataset(None, shape, dtype)
 
     def _release(self, size: int) -> None:
         self.free_bytes += size

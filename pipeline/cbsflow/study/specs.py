@@ -98,7 +98,8 @@ class Estimate:
     threads: int
     mem_mb: int
     fixed_mb: int  # the part of the memory that is not for stored integrals
-    seconds: float
+    most_mb: int  # for CIPSI, whose size is a guess: the memory at its limit on determinants
+    seconds: float  # on one core
 
 
 @dataclass(frozen=True, eq=False)

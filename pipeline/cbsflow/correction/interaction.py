@@ -1,0 +1,148 @@
+"""The Coulomb interaction as a finite basis shows it, between electrons of opposite spin."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.errors import InputError
+from cbsflow.methods.fitted import FittedIntegrals
+from cbsflow.methods.grid import ao_values
+from cbsflow.methods.integrals import Integrals
+from cbsflow.methods.reference import Reference
+from cbsflow.methods.scratch import blocks
+from cbsflow.pairs import pair_index
+
+_NO_PAIRS = 1e-30  # an on-top pair density below which W is taken to be infinite
+
+
+def _ratio(f: np.ndarray, pair_density: np.ndarray) -> np.ndarray:
+    return np.divide(f, pair_density, out=np.full(f.shape, np.inf), where=pair_density > _NO_PAIRS)
+
+
+def local_mu(on_top: np.ndarray) -> np.ndarray:
+    """μ(r) in 1/bohr, from W at coalescence (Giner et al., Eq. 37)."""
+    return np.where(on_top > 0, np.sqrt(np.pi) / 2 * on_top, np.inf)
+
+
+@dataclass(frozen=True)
+class EffectiveInteraction:
+    """W = f / n₂ (Giner et al., Eqs. 22 and 27), in hartree, for any wave function.
+
+    The opposite-spin pair density is Σ_k g_k(r1, r2)², and f is Σ_k g_k times the projection of
+    g_k / r12 on the basis.
+    """
+
+    mol: gto.Mole
+    orbitals: np.ndarray  # all of them, the core included
+    geminals: np.ndarray  # [k, p, q]
+    projections: np.ndarray  # [k, p, q]
+
+    def __call__(self, r1: np.ndarray, r2: np.ndarray) -> np.ndarray:
+        """W(r1, r2) for two lists of points in bohr; one list may be a single point."""
+        points = np.broadcast_arrays(np.atleast_2d(r1), np.atleast_2d(r2))
+        one, two = (self.orbitals.T @ ao_values(self.mol, np.array(r, float))[0] for r in points)
+        return _ratio(*(self._sums(one, two) + self._sums(two, one)))
+
+    def on_top(self, ao: np.ndarray) -> np.ndarray:
+        """W(r, r), from the values [AO, point] of the basis functions."""
+        phi = self.orbitals.T @ ao
+        return _ratio(*self._sums(phi, phi))
+
+    def _sums(self, one: np.ndarray, two: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, one.shape[1]))
+        for part in blocks(len(self.geminals), one.size):
+            g, projected = (
+                np.einsum("kpg,pg->kg", matrices[part] @ two, one)
+                for matrices in (self.geminals, self.projections)
+            )
+            sums += [np.sum(g * projected, axis=0), np.sum(g * g, axis=0)]
+        return sums
+
+
+def _occupied_pair(reference: Reference, integrals: Integrals, frozen: int) -> list[np.ndarray]:
+    if np.isfinite([reference.mu, integrals.mu]).any():
+        raise InputError("the correction needs mu = inf: a short-range functional already holds it")
+    return reference.occupied(frozen)
+
+
+def from_determinant(
+    reference: Reference, integrals: Integrals, frozen: int
+) -> EffectiveInteraction:
+    """From an RHF, ROHF or UHF determinant; its geminals are φ_i(r1) φ_j(r2)."""
+    occupied, every = _occupied_pair(reference, integrals, frozen), reference.orbitals(0)
+    n, overlap = every.shape[1], reference.mol.intor("int1e_ovlp")
+    alpha, beta = (c.T @ overlap @ every for c in (occupied[0], occupied[-1]))
+    geminals = np.einsum("ip,jq->ijpq", alpha, beta)
+    projections = np.empty(geminals.shape)
+    if beta.size:
+        for i, slab in enumerate(integrals.slabs(*((c, every) for c in occupied))):
+            projections[i] = slab
+    shape = (-1, n, n)
+    return EffectiveInteraction(reference.mol, every, geminals.reshape(shape), projections.reshape(shape))
+
+
+def from_geminals(
+    reference: Reference, integrals: Integrals, orbitals: np.ndarray, geminals: np.ndarray
+) -> EffectiveInteraction:
+    """From a CI wave function, whose `geminals` are given in `orbitals`."""
+    _occupied_pair(reference, integrals, 0)
+    every = reference.orbitals(0)
+    change = every.T @ reference.mol.intor("int1e_ovlp") @ orbitals
+    geminals = change @ geminals @ change.T
+    eri, index = integrals.packed(every), pair_index(every.shape[1])
+    projections = np.empty(geminals.shape)
+    for p, row in enumerate(index):
+        projections[:, p] = np.tensordot(geminals, eri[row][:, index], ((1, 2), (0, 2)))
+    return EffectiveInteraction(reference.mol, every, geminals, projections)
+
+
+class FactorisedInteraction:
+    """W(r, r) of a determinant as Σ_A V_A^α V_A^β / (n_α n_β), with V_A^σ = Σ B^A_pi φ_p φ_i."""
+
+    def __init__(self, reference: Reference, integrals: FittedIntegrals, frozen: int) -> None:
+        self.occupied = _occupied_pair(reference, integrals, frozen)
+        self.orbitals = reference.orbitals(0)
+        self.blocks = [self._by_irrep(reference, integrals, s, frozen) for s in range(len(self.occupied))]
+
+    def _by_irrep(self, reference: Reference, integrals: FittedIntegrals, spin: int, frozen: int) -> list[Any]:
+        """For each irrep of A: the pairs (i, p) that it couples to, and B between them."""
+        occupied = self.occupied[spin]
+        mine = reference.irreps[min(spin, len(reference.irreps) - 1), frozen:][: occupied.shape[1]]
+        found = []
+        for irrep in integrals.irreps:
+            i, p = np.nonzero(mine[:, None] ^ reference.irreps[0] == irrep.label)
+            # Single precision halves the cost, and its error is far below that of the fit.
+            factors, done = integrals.scratch.empty((irrep.functions.size, i.size), np.float32), 0
+            for half in integrals.half_transformed(occupied, [irrep]):
+                factors[done : done + len(half)] = (half @ self.orbitals)[:, i, p]
+                done += len(half)
+            found.append((i, p, factors))
+        return found
+
+    def on_top(self, ao: np.ndarray) -> np.ndarray:
+        """W(r, r), from the values [AO, point] of the basis functions."""
+        phi = (self.orbitals.T @ ao).astype(np.float32)
+        norms, potentials = [], []
+        for orbitals, by_irrep in zip(self.occupied, self.blocks, strict=True):
+            values = orbitals.T @ ao
+            norms.append(np.linalg.norm(values, axis=0))
+            unit = (values / np.maximum(norms[-1], 1e-300)).astype(np.float32)  # cannot underflow
+            rows = [np.zeros((0, ao.shape[1]), np.float32)]
+            for i, p, factors in by_irrep:
+                products = unit[i] * phi[p]
+                rows += [factors[part] @ products for part in blocks(*factors.shape)]
+            potentials.append(np.concatenate(rows))
+        both = norms[0] * norms[-1]
+        return _ratio(np.einsum("ag,ag->g", potentials[0], potentials[-1], dtype=float) * both, both**2)
+
+
+Interaction = EffectiveInteraction | FactorisedInteraction
+
+
+def determinant_interaction(reference: Reference, integrals: Integrals, frozen: int) -> Interaction:
+    """The cheapest form that these integrals allow."""
+    if isinstance(integrals, FittedIntegrals) and reference.mol.nelec[1] > frozen:
+        return FactorisedInteraction(reference, integrals, frozen)
+    return from_determinant(reference, integrals, frozen)
