@@ -108,7 +108,9 @@ def show(case: str, program: str, measured: Measured, detail: str) -> None:
 
 
 def described(result: dict) -> str:
-    return "E = {e_total:.6f}  E_PT2 = {e_pt2:.2e} ± {e_pt2_error:.0e}  {determinants:,}".format(**result)
+    return "E = {e_total:.6f}  E_PT2 = {e_pt2:.2e} ± {e_pt2_error:.0e}  {determinants:,}".format(
+        **result
+    )
 
 
 def main() -> None:
@@ -144,10 +146,20 @@ def main() -> None:
         if arguments.arrow:
             theirs, detail = run_arrow(arguments.arrow.absolute(), folder, case)
             memory = (ours.peak_mb - idle.peak_mb) / theirs.peak_mb
-            show(name, "Arrow", theirs, f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, {memory:.2f} of its memory")
+            show(
+                name,
+                "Arrow",
+                theirs,
+                f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, {memory:.2f} of its memory",
+            )
         if name in arguments.pyci and importlib.util.find_spec("pyci"):
             theirs = call(__file__, "pyci_task", name, str(folder / "FCIDUMP"))
-            show(name, "qc-pyci", theirs, f"{theirs.output.strip()}; ours: {ours.cpu / theirs.cpu:.2f} of its time")
+            show(
+                name,
+                "qc-pyci",
+                theirs,
+                f"{theirs.output.strip()}; ours: {ours.cpu / theirs.cpu:.2f} of its time",
+            )
 
 
 if __name__ == "__main__":

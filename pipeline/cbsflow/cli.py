@@ -41,7 +41,9 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(
     if taken := [folder / name for name in names if (folder / name).exists()]:
         raise InputError(*(f"{path} exists already; nothing was written" for path in taken))
     for name in names:
-        write_text(folder / name, (resources.files("cbsflow") / "templates" / name).read_text("utf-8"))
+        write_text(
+            folder / name, (resources.files("cbsflow") / "templates" / name).read_text("utf-8")
+        )
     print(f"Wrote {folder / names[0]}. Next: cbsflow run {folder / names[0]}", file=sys.stderr)
 
 

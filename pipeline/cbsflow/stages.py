@@ -104,7 +104,13 @@ def check_jobs(folder: Path) -> None:
 
 def analyse(folder: Path) -> None:
     """Every stage at once, on whatever has finished."""
-    for stage in (gather_energies, extrapolate_limits, compare_with_paper, draw_figures, write_report):
+    for stage in (
+        gather_energies,
+        extrapolate_limits,
+        compare_with_paper,
+        draw_figures,
+        write_report,
+    ):
         stage(folder)
 
 

@@ -22,7 +22,7 @@ SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.lo
 MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
 ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
 DENSITY = "density.npz"
-BASE_MB = 330  # what a job needs for the interpreter, its libraries and a few working blocks
+BASE_MB = 280  # what a job needs for the interpreter, its libraries and a few working blocks
 
 
 def check_format(version: int, path: Path) -> None:

@@ -45,11 +45,14 @@ def last_steps(ladder: Ladder) -> tuple[float, float]:
 def step_size(ladder: Ladder, is_difference: bool) -> float:
     """The last step, with no cancelling between its parts.
 
-    A difference's step can vanish by chance, so it also counts the step that is usual for its
-    correlation part.
+    A difference's step can vanish by chance, so it also counts a little of the step before, and
+    the step that is usual for its correlation part.
     """
-    usual = abs(ladder.rest[-1]) / ladder.cardinals[-1] ** 3 if is_difference else 0.0
-    return float(np.abs(last_steps(ladder)).sum() + usual)
+    size = np.abs(last_steps(ladder)).sum()
+    if is_difference:
+        before = abs(np.diff(ladder.total[-3:-1])).sum() if len(ladder.total) > 2 else 0.0
+        size += before / 10 + abs(ladder.rest[-1]) / ladder.cardinals[-1] ** 3
+    return float(size)
 
 
 def key(method: str, family: str, long_range: bool, cardinal: int, split: bool) -> str:

@@ -40,7 +40,9 @@ def gather(plan: dict[str, Any], jobs: Path = store.JOBS) -> xr.Dataset:
             extra = (rounds,) if isinstance(value, list) else ()
             if name not in arrays:
                 text = isinstance(value, str)
-                arrays[name] = np.full(shape + extra, "" if text else np.nan, object if text else float)
+                arrays[name] = np.full(
+                    shape + extra, "" if text else np.nan, object if text else float
+                )
             arrays[name][(*index, slice(len(value))) if extra else index] = value
     dataset = xr.Dataset({n: ((*DIMS, "round")[: a.ndim], a) for n, a in arrays.items()}, coords)
     return _described(dataset, plan, [result for result in results.values() if result])
@@ -85,8 +87,13 @@ def _warnings(dataset: xr.Dataset) -> list[str]:
     """What makes a number doubtful although its job ended well."""
     table, found = energies_table(dataset), []
     if "state" in table:
-        for (name, system, mu), ladder in table.groupby(["calculation", "system", "mu"], sort=False):
-            if len(set(ladder["state"]) - {""}) > 1 or np.ptp(ladder["s2_scf"].dropna().values.tolist() or [0]) > 0.2:
+        for (name, system, mu), ladder in table.groupby(
+            ["calculation", "system", "mu"], sort=False
+        ):
+            if (
+                len(set(ladder["state"]) - {""}) > 1
+                or np.ptp(ladder["s2_scf"].dropna().values.tolist() or [0]) > 0.2
+            ):
                 found.append(
                     f"Warning: in {name} at mu = {mu:g}, the SCF of {system} is not in the same "
                     "state in every basis; its limit cannot be trusted."

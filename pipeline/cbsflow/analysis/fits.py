@@ -1,41 +1,14 @@
-"""Power and exponential laws for the basis-set error (Franck et al., Eqs. 26 to 29)."""
+"""Which law the basis-set error of each ladder follows."""
 
 from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from cbsflow.analysis.ladder import Context, Ladder
 from cbsflow.analysis.limits import limits
-
-
-class Laws(NamedTuple):
-    """|error| = A X^−α, or B exp(−βX); r² is Pearson's, of the fit to the logarithm."""
-
-    alpha: float
-    A: float
-    r2_power: float
-    beta: float
-    B: float
-    r2_exponential: float
-
-
-def fit_laws(x: ArrayLike, errors: ArrayLike) -> Laws:
-    """Raises ValueError unless there are three or more errors, all of one sign."""
-    x, errors = np.asarray(x, float), np.asarray(errors, float)
-    if x.size < 3 or x.min() <= 0:
-        raise ValueError("a fit needs at least three points, at positive X")
-    if not (np.all(errors > 0) or np.all(errors < 0)) or not np.ptp(errors):
-        raise ValueError("the errors must vary, and be all of one sign")
-    logarithm = np.log(abs(errors))
-    values = []
-    for abscissa in (np.log(x), x):
-        slope, intercept = np.polyfit(abscissa, logarithm, 1)
-        values += [-slope, np.exp(intercept), np.corrcoef(abscissa, logarithm)[0, 1] ** 2]
-    return Laws(*map(float, values))
+from cbsflow.laws import Laws, fit_laws
 
 
 def fits_table(found: Iterable[tuple[str, str, Ladder, Context]]) -> pd.DataFrame:

@@ -57,7 +57,10 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _names(cells: list[str]) -> list[str]:
     """Column names, whatever their case and spacing, and with or without the unit hartree."""
-    bare = (re.sub(r"\s*[(\[/]\s*(eh|e_h|hartrees?|ha|a\.?u\.?)\s*[)\]]?$", "", c.lower()) for c in cells)
+    bare = (
+        re.sub(r"\s*[(\[/]\s*(eh|e_h|hartrees?|ha|a\.?u\.?)\s*[)\]]?$", "", c.lower())
+        for c in cells
+    )
     return [re.sub(r"[ -]+", "_", name.lstrip("# ")) for name in bare]
 
 

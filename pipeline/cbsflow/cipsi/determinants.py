@@ -34,7 +34,9 @@ def make_pairs(irreps: np.ndarray) -> Pairs:
     number[p, q] = number[q, p] = np.arange(p.size)
     codes = np.random.default_rng(2018).integers(1, 2 ** (63 - BLOCK_BITS), 2 * n) << BLOCK_BITS
     starts = np.searchsorted(block, np.arange(25))
-    return Pairs(number, p.astype(np.int16), q.astype(np.int16), block.astype(np.int8), starts, codes)
+    return Pairs(
+        number, p.astype(np.int16), q.astype(np.int16), block.astype(np.int8), starts, codes
+    )
 
 
 def keys_of(dets: np.ndarray, pairs: Pairs) -> np.ndarray:

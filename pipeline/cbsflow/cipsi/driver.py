@@ -40,7 +40,11 @@ def solve(problem: Problem, options: Options | None = None) -> Result:
     fingerprint = np.append(problem.fingerprint(), [options.natural_orbitals, options.seed])
     progress = options.checkpoint and load_progress(options.checkpoint, fingerprint)
     if not progress:
-        orbitals = _natural_orbitals(problem, options) if options.natural_orbitals else np.eye(problem.norb)
+        orbitals = (
+            _natural_orbitals(problem, options)
+            if options.natural_orbitals
+            else np.eye(problem.norb)
+        )
         progress = Progress(fingerprint, orbitals, problem.start[None], np.ones(1))
     with thread_pool(options.threads) as parallel:
         rotated = _rotated(problem, progress.orbitals) if options.natural_orbitals else problem
@@ -96,7 +100,9 @@ def _natural_orbitals(problem: Problem, options: Options) -> np.ndarray:
     with thread_pool(options.threads) as parallel:
         progress = Progress(np.zeros(0), np.eye(problem.norb), problem.start[None], np.ones(1))
         machinery = _machinery(problem, parallel, options.threads)
-        first = _Run(problem, replace(cheap, memory_mb=options.memory_mb), machinery, progress).finish()
+        first = _Run(
+            problem, replace(cheap, memory_mb=options.memory_mb), machinery, progress
+        ).finish()
         density = first.wave_function.one_body().sum(axis=0)
         # Orbitals that the run never reached are left as they were.
         density -= 1e-10 * np.diag(np.arange(problem.norb))
@@ -129,7 +135,9 @@ class _Run:
         self.bytes_each = BYTES_PER_DETERMINANT + BYTES_PER_ENTRY * math.comb(electrons, 2)
         self.free_bytes = 1e6 * options.memory_mb - sum(a.nbytes for a in machinery.elements)
         if self.free_bytes < 1000 * self.bytes_each:
-            raise MemoryError(f"{options.memory_mb:g} MB cannot hold the integrals and a few rounds")
+            raise MemoryError(
+                f"{options.memory_mb:g} MB cannot hold the integrals and a few rounds"
+            )
         self.limit = int(min(options.max_determinants, 0.9 * self.free_bytes / self.bytes_each))
 
     def finish(self) -> Result:
@@ -181,7 +189,9 @@ class _Run:
         allowed = SPIN_TOLERANCE if self.problem.spin_free else 0.3
         if self.is_spin_complete and self.problem.spin_free:
             allowed = max(1e-8, 100 * tolerance**2)
-        while (state := space.lowest(progress.coeff, tolerance, progress.spin_penalty)).spin_excess > allowed:
+        while (
+            state := space.lowest(progress.coeff, tolerance, progress.spin_penalty)
+        ).spin_excess > allowed:
             if progress.spin_penalty > 1e3:
                 raise CalculationError("no state of the requested spin was found")
             if self.is_spin_complete:
@@ -199,7 +209,9 @@ class _Run:
         progress, pairs = self.progress, self.machinery.pairs
         ranked = progress.dets[np.argsort(-abs(progress.coeff), kind="stable")]
         dets = spin_complete(ranked, pairs, limit, limit)
-        progress.coeff = _looked_up(keys_of(dets, pairs), keys_of(progress.dets, pairs), progress.coeff)
+        progress.coeff = _looked_up(
+            keys_of(dets, pairs), keys_of(progress.dets, pairs), progress.coeff
+        )
         progress.dets = dets
 
     def growth(self, pt2: float | None = None) -> int:
@@ -211,7 +223,11 @@ class _Run:
         known = [(entry.determinants, abs(entry.e_pt2)) for entry in self.progress.rounds[-3:]]
         known += [] if pt2 is None else [(size, abs(pt2))]
         factor = 2.0
-        if len(known) > 1 and known[-1][0] > known[0][0] and known[-1][1] * self.options.pt2_max > 0:
+        if (
+            len(known) > 1
+            and known[-1][0] > known[0][0]
+            and known[-1][1] * self.options.pt2_max > 0
+        ):
             (first, before), (last, now) = known[0], known[-1]
             power = max(math.log(before / now) / math.log(last / first), 0.3)
             needed = last / size * (now / (0.94 * self.options.pt2_max)) ** (1 / power)
@@ -251,7 +267,9 @@ class _Run:
 
     def result(self, stopped_by: str) -> Result:
         progress = self.progress
-        return Result(progress.rounds, self.wave_function(), stopped_by, np.array(progress.densities))
+        return Result(
+            progress.rounds, self.wave_function(), stopped_by, np.array(progress.densities)
+        )
 
 
 def _looked_up(wanted: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -82,7 +82,9 @@ def diagonal_energy(elements: Elements, det: np.ndarray) -> float:
 
 
 @inline
-def _direct(h: np.ndarray, eri: np.ndarray, spatial: np.ndarray, p: int, q: int, r: int, s: int) -> float:
+def _direct(
+    h: np.ndarray, eri: np.ndarray, spatial: np.ndarray, p: int, q: int, r: int, s: int
+) -> float:
     """⟨pq|H|rs⟩ without exchange."""
     if spatial[p, r] < 0 or spatial[q, s] < 0:
         return 0.0

@@ -65,7 +65,11 @@ def _read_header(file: TextIO, path: Path) -> tuple[dict[str, list[int]], int]:
     header: dict[str, list[int]] = {}
     for key, value in zip(parts[1::2], parts[2::2], strict=True):
         words = value.replace(",", " ").split()
-        if key in ("UHF", "IUHF", "TREL") and words and words[0].strip(".") not in ("0", "F", "FALSE"):
+        if (
+            key in ("UHF", "IUHF", "TREL")
+            and words
+            and words[0].strip(".") not in ("0", "F", "FALSE")
+        ):
             raise InputError(f"{path}:1: {key} is set, but only real restricted orbitals are read")
         if key in ("NORB", "NELEC", "MS2", "ORBSYM", "ISYM"):
             items = [re.fullmatch(r"(?:(\d{1,3})\*)?([+-]?\d{1,9})", word) for word in words]
@@ -83,7 +87,9 @@ def _sizes(header: dict[str, list[int]], path: Path) -> tuple[int, tuple[int, in
     if not 0 < n <= MAX_ORBITALS:
         raise InputError(f"{path}:1: NORB = {n}; the limit is 1 to {MAX_ORBITALS}")
     if (electrons + unpaired) % 2 or not max(unpaired, 1) <= electrons <= 2 * n - unpaired:
-        raise InputError(f"{path}:1: NELEC = {electrons} and MS2 = {unpaired} cannot fill {n} orbitals")
+        raise InputError(
+            f"{path}:1: NELEC = {electrons} and MS2 = {unpaired} cannot fill {n} orbitals"
+        )
     return n, ((electrons + unpaired) // 2, (electrons - unpaired) // 2)
 
 
@@ -140,7 +146,9 @@ def _parse(lines: list[str], path: Path, before: int) -> np.ndarray:
             rows.append((parse_number(value), [int(word) for word in indices]))
         except ValueError:
             found = shorten(text.strip())
-            raise InputError(f"{path}:{number}: expected a value and four indices: {found!r}") from None
+            raise InputError(
+                f"{path}:{number}: expected a value and four indices: {found!r}"
+            ) from None
     return np.array(rows, _ROW)
 
 

@@ -63,7 +63,9 @@ def make_problem(
         raise InputError("the integrals must be real")
     one = np.asarray(h1, float)
     n = one.shape[-1] if one.ndim else 0
-    if one.shape not in ((n, n), (2, n, n)) or not np.allclose(one, one.swapaxes(-1, -2), atol=1e-8):
+    if one.shape not in ((n, n), (2, n, n)) or not np.allclose(
+        one, one.swapaxes(-1, -2), atol=1e-8
+    ):
         raise InputError("h1 must be a finite symmetric matrix, or one for each spin")
     alpha, beta = ((nelec + 1) // 2, nelec // 2) if isinstance(nelec, int | np.integer) else nelec
     if not (0 <= beta <= alpha <= n and alpha > 0):

@@ -71,7 +71,12 @@ class Result:
         """
         _, variational, _, errors, x, _ = np.array(self.rounds[-4:]).T
         last = variational[-1] + x[-1]
-        if len(x) < 3 or abs(x[-1]) < 1e-12 or np.any(np.diff(x) <= 0) and abs(x[0]) < 2 * abs(x[-1]):
+        if (
+            len(x) < 3
+            or abs(x[-1]) < 1e-12
+            or (np.any(np.diff(x) <= 0)
+            and abs(x[0]) < 2 * abs(x[-1]))
+        ):
             return float(last), float(abs(x[-1]) / 2 + 2 * errors[-1])
         # The nearer a round is to the end, the more it counts.
         weights = np.linalg.pinv(np.vander(x / x[-1], 2) / x[:, None])[1] / x

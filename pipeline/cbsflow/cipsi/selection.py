@@ -82,7 +82,9 @@ def numerator(psi: Psi, det: np.ndarray, key: int, thinning: float) -> tuple[flo
             for entry in range(cores.directory[bucket], cores.directory[bucket + 1]):
                 if cores.keys[entry] == core:
                     other = cores.pair[entry]
-                    term = elements.values[np.uint64(row + other)] * signed(psi.coeff, cores.member[entry])
+                    term = elements.values[np.uint64(row + other)] * signed(
+                        psi.coeff, cores.member[entry]
+                    )
                     part += term
                     if thinning > 0:
                         x = path_weight(pairs, pair, other, term)
@@ -92,7 +94,9 @@ def numerator(psi: Psi, det: np.ndarray, key: int, thinning: float) -> tuple[flo
 
 
 @inline
-def _record(psi: Psi, d: int, out: int, into: int, value: float, sieve: "_Sieve", count: int) -> int:
+def _record(
+    psi: Psi, d: int, out: int, into: int, value: float, sieve: "_Sieve", count: int
+) -> int:
     """Keep a path if it leaves the space and belongs to this batch; returns the new count."""
     pairs = psi.pairs
     r, s, p, q = pairs.first[out], pairs.second[out], pairs.first[into], pairs.second[into]
@@ -165,7 +169,9 @@ def _screen(psi: Psi, sieve: _Sieve, sums: np.ndarray, first: int) -> int:
 
 
 @kernel
-def _merge(psi: Psi, paths: np.ndarray, table: np.ndarray, place: np.ndarray, found: Candidates) -> int:
+def _merge(
+    psi: Psi, paths: np.ndarray, table: np.ndarray, place: np.ndarray, found: Candidates
+) -> int:
     """Sum the paths that end in the same determinant, and count the determinants."""
     pairs, count = psi.pairs, 0
     for k in range(len(paths)):
@@ -214,7 +220,9 @@ def evaluate_exactly(psi: Psi, found: Candidates, parallel: Parallel) -> None:
     parallel(lambda part: _evaluate(psi, found, *part), cut(len(found.keys)))
 
 
-def single_excitations(pairs: Pairs, elements: Elements, irreps: np.ndarray) -> tuple[np.ndarray, ...]:
+def single_excitations(
+    pairs: Pairs, elements: Elements, irreps: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """The `partners` and `singles` of a sieve."""
     kinds = np.concatenate([irreps, irreps + 8])
     size = len(kinds)

@@ -36,7 +36,14 @@ class CipsiSolver:
         self.options = Options(**options)
 
     def kernel(
-        self, h1: Any, eri: Any, norb: int, nelec: Any, ci0: Any = None, ecore: float = 0.0, **_: Any
+        self,
+        h1: Any,
+        eri: Any,
+        norb: int,
+        nelec: Any,
+        ci0: Any = None,
+        ecore: float = 0.0,
+        **_: Any,
     ) -> tuple[float, Result]:
         if self.nroots != 1 or isinstance(self.wfnsym, str):
             raise InputError("CipsiSolver finds one state, and takes wfnsym as PySCF's number")

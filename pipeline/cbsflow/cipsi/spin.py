@@ -9,7 +9,9 @@ from cbsflow.compiled import kernel
 
 
 @kernel
-def _exchange(dets: np.ndarray, n: int, source: np.ndarray, out: np.ndarray, signs: np.ndarray) -> int:
+def _exchange(
+    dets: np.ndarray, n: int, source: np.ndarray, out: np.ndarray, signs: np.ndarray
+) -> int:
     """Count, and write if there is room, each exchange of an unpaired α with an unpaired β."""
     count = 0
     for d in range(len(dets)):

@@ -23,7 +23,11 @@ def density_from_matrices(matrices: np.ndarray, orbitals: np.ndarray) -> Density
 
 
 def _weighted_energies(
-    mol: gto.Mole, interaction: Interaction, densities: Sequence[Density], functional: str, grid: Grid
+    mol: gto.Mole,
+    interaction: Interaction,
+    densities: Sequence[Density],
+    functional: str,
+    grid: Grid,
 ) -> np.ndarray:
     """[density, point]: the integrand times the weight."""
     energies = np.empty((len(densities), grid.weights.size))
@@ -56,6 +60,8 @@ def radial_profile(
     sphere = dft.LebedevGrid.MakeAngularGrid(146)
     sphere = sphere[np.all(sphere[:, :3] > -1e-12, axis=1)]  # one octant stands for all eight
     weights = 4 * np.pi * sphere[:, 3] * 2.0 ** np.count_nonzero(sphere[:, :3] > 1e-12, axis=1)
-    grid = Grid((radii[:, None, None] * sphere[:, :3]).reshape(-1, 3), np.outer(radii**2, weights).ravel())
+    grid = Grid(
+        (radii[:, None, None] * sphere[:, :3]).reshape(-1, 3), np.outer(radii**2, weights).ravel()
+    )
     energies = _weighted_energies(mol, interaction, [density], functional, grid)
     return energies.reshape(len(radii), -1).sum(axis=1)

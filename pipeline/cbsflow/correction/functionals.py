@@ -56,7 +56,9 @@ def lda_parts(alpha: np.ndarray, beta: np.ndarray, mu: np.ndarray) -> tuple[np.n
     z, g0 = 1 - zeta**2, _on_top(rs, _G0)
     phi2, phi8 = (((1 + zeta) ** (k / 3) + (1 - zeta) ** (k / 3)) / 2 for k in (2, 8))
     like_spin = sum(s**2 * _curvature(rs / np.cbrt(s)) for s in ((1 + zeta) / 2, (1 - zeta) / 2))
-    small_c4 = like_spin + z * np.exp(-0.547 * rs) * (0.676 - 0.388 / rs) - phi8 / (5 * (_A * rs) ** 2)
+    small_c4 = (
+        like_spin + z * np.exp(-0.547 * rs) * (0.676 - 0.388 / rs) - phi8 / (5 * (_A * rs) ** 2)
+    )
     small_c5 = like_spin + z * np.exp(-0.31 * rs) * (1 / rs - 4.95 / rs**2)
     root = np.sqrt(2 * np.pi)
     c2, c3 = -3 * z * (g0 - 0.5) / (8 * rs**3), -z * g0 / (root * rs**3)

@@ -80,7 +80,9 @@ def from_determinant(
         for i, slab in enumerate(integrals.slabs(*((c, every) for c in occupied))):
             projections[i] = slab
     shape = (-1, n, n)
-    return EffectiveInteraction(reference.mol, every, geminals.reshape(shape), projections.reshape(shape))
+    return EffectiveInteraction(
+        reference.mol, every, geminals.reshape(shape), projections.reshape(shape)
+    )
 
 
 def from_geminals(
@@ -104,9 +106,13 @@ class FactorisedInteraction:
     def __init__(self, reference: Reference, integrals: FittedIntegrals, frozen: int) -> None:
         self.occupied = _occupied_pair(reference, integrals, frozen)
         self.orbitals = reference.orbitals(0)
-        self.blocks = [self._by_irrep(reference, integrals, s, frozen) for s in range(len(self.occupied))]
+        self.blocks = [
+            self._by_irrep(reference, integrals, s, frozen) for s in range(len(self.occupied))
+        ]
 
-    def _by_irrep(self, reference: Reference, integrals: FittedIntegrals, spin: int, frozen: int) -> list[Any]:
+    def _by_irrep(
+        self, reference: Reference, integrals: FittedIntegrals, spin: int, frozen: int
+    ) -> list[Any]:
         """For each irrep of A: the pairs (i, p) that it couples to, and B between them."""
         occupied = self.occupied[spin]
         mine = reference.irreps[min(spin, len(reference.irreps) - 1), frozen:][: occupied.shape[1]]
@@ -135,7 +141,9 @@ class FactorisedInteraction:
                 rows += [factors[part] @ products for part in blocks(*factors.shape)]
             potentials.append(np.concatenate(rows))
         both = norms[0] * norms[-1]
-        return _ratio(np.einsum("ag,ag->g", potentials[0], potentials[-1], dtype=float) * both, both**2)
+        return _ratio(
+            np.einsum("ag,ag->g", potentials[0], potentials[-1], dtype=float) * both, both**2
+        )
 
 
 Interaction = EffectiveInteraction | FactorisedInteraction

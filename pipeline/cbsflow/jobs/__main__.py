@@ -26,7 +26,9 @@ _TASKS = {
     **dict.fromkeys(("mp2", "ccsd", "ccsd(t)", "drpa", "rpax-so2"), "single_reference.correlation"),
     **dict.fromkeys(("fci", "cipsi"), "ci.configuration_interaction"),
     "correction": "correction.correction",
-    **{kind: f"papers.{kind}" for kind in ("waves", "hylleraas", "helium", "coalescence", "rounds")},
+    **{
+        kind: f"papers.{kind}" for kind in ("waves", "hylleraas", "helium", "coalescence", "rounds")
+    },
     **{kind: f"sixdim.{kind}" for kind in ("sixdim", "quadrature")},
 }
 
@@ -62,7 +64,9 @@ def _compute(job: JobFolder) -> None:
         "peak_mb": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
     }
     versions = {"cbsflow": __version__} | {p: metadata.version(p) for p in ("pyscf", "numpy")}
-    store.write_json(job.path / store.RESULT, {"values": values, "used": used, "versions": versions})
+    store.write_json(
+        job.path / store.RESULT, {"values": values, "used": used, "versions": versions}
+    )
 
 
 def main() -> int:

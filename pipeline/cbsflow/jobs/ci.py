@@ -11,19 +11,9 @@ from cbsflow.cipsi import Options, Problem, Result, WaveFunction, full_ci, solve
 from cbsflow.errors import InputError
 from cbsflow.jobs.folder import JobFolder
 from cbsflow.jobs.single_reference import reference_of
-from cbsflow.methods.correlation import method_integrals
-from cbsflow.methods.hamiltonian import orbital_hamiltonian
-from cbsflow.methods.reference import Reference
+from cbsflow.methods.hamiltonian import correlation_problem
 
 log = logging.getLogger(__name__)
-
-
-def correlation_problem(reference: Reference, frozen: int, choice: str, memory_mb: float) -> Problem:
-    """Its lowest eigenvalue is the correlation energy."""
-    integrals = method_integrals(reference, "fci", choice, memory_mb)
-    h = orbital_hamiltonian(reference, integrals, frozen)
-    start = np.concatenate([np.arange(h.nelec[0]), len(h.irreps) + np.arange(h.nelec[1])])
-    return Problem(h.one_body, h.two_body, h.constant, h.irreps, start.astype(np.int16))
 
 
 def _select(job: JobFolder, problem: Problem) -> Result:

@@ -19,7 +19,7 @@ class JobFolder:
     @property
     def stored_mb(self) -> float:
         """The budget for integrals, once all else has its room."""
-        return 0.95 * self.memory_mb - self.spec["estimate"]["fixed_mb"]
+        return 0.98 * self.memory_mb - self.spec["estimate"]["fixed_mb"]
 
     @property
     def parent(self) -> "JobFolder":

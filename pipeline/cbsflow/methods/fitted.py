@@ -14,7 +14,13 @@ from pyscf import df, gto, lib
 from scipy.linalg import blas, lapack, solve_triangular
 
 from cbsflow.fitting import fitting_shells
-from cbsflow.methods.molecule import atom_labels, centres, function_images, point_group, symmetry_orbits
+from cbsflow.methods.molecule import (
+    atom_labels,
+    centres,
+    function_images,
+    point_group,
+    symmetry_orbits,
+)
 from cbsflow.methods.scratch import BLOCK_BYTES, Scratch, blocks
 
 PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
@@ -149,7 +155,9 @@ class FittedIntegrals:
         """(pq|rs) over pairs p ≥ q and r ≥ s of `orbitals`."""
         size = math.comb(orbitals.shape[1] + 1, 2)
         eri = np.zeros((size, size), order="F")
-        for half in _regrouped(lib.pack_tril(h @ orbitals) for h in self.half_transformed(orbitals)):
+        for half in _regrouped(
+            lib.pack_tril(h @ orbitals) for h in self.half_transformed(orbitals)
+        ):
             blas.dgemm(1.0, half.T, half.T, 1.0, eri, trans_b=1, overwrite_c=1)
         return eri.T
 

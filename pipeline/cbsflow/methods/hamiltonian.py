@@ -1,35 +1,26 @@
 """The Hamiltonian in the correlated orbitals, for configuration interaction."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from cbsflow.methods.integrals import Integrals
+from cbsflow.cipsi import Problem
+from cbsflow.methods.correlation import method_integrals
 from cbsflow.methods.reference import Reference
 from cbsflow.pairs import pair_index
 
 
-@dataclass(frozen=True)
-class OrbitalHamiltonian:
-    """h + v_Hxc^sr[n_RSH] + W^lr, shifted so that the reference determinant has energy zero."""
-
-    one_body: np.ndarray  # [spin, p, q]; the spins differ only for an open shell at a finite μ
-    two_body: np.ndarray  # packed (pq|rs)
-    constant: float
-    nelec: tuple[int, int]
-    irreps: np.ndarray
-
-
-def orbital_hamiltonian(
-    reference: Reference, integrals: Integrals, frozen: int
-) -> OrbitalHamiltonian:
-    """From restricted orbitals. Its lowest eigenvalue is the correlation energy.
+def correlation_problem(
+    reference: Reference, frozen: int, integrals: str = "fitted", memory_mb: float = 2000.0
+) -> Problem:
+    """h + v_Hxc^sr[n_RSH] + W^lr in restricted orbitals, shifted so that it gives E_corr.
 
     The one-body part is the Fock operator less the mean field of the correlated electrons, which
-    leaves the core and the short-range potential in it, fixed.
+    leaves the core and the short-range potential in it, fixed. For an open shell at a finite μ it
+    differs between the spins.
     """
-    eri = integrals.packed(reference.mo_coeff[0][:, frozen:])
+    active = reference.mo_coeff[0][:, frozen:]
+    eri = method_integrals(reference, "fci", integrals, memory_mb).packed(active)
     index = pair_index(reference.mo_coeff.shape[2] - frozen)
     alpha, beta = (n - frozen for n in reference.mol.nelec)
     j = np.array([eri[index[i, i]][index] for i in range(alpha)])
@@ -40,4 +31,5 @@ def orbital_hamiltonian(
         one_body[:] = one_body.mean(axis=0)
     levels = (one_body + fields / 2).diagonal(axis1=1, axis2=2)
     constant = -float(levels[0, :alpha].sum() + levels[1, :beta].sum())
-    return OrbitalHamiltonian(one_body, eri, constant, (alpha, beta), reference.irreps[0, frozen:])
+    start = np.concatenate([np.arange(alpha), len(index) + np.arange(beta)]).astype(np.int16)
+    return Problem(one_body, eri, constant, reference.irreps[0, frozen:], start)

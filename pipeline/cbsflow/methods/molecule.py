@@ -38,6 +38,7 @@ def oriented(mol: gto.Mole) -> gto.Mole:
     turned = mol.copy()
     turned.atom = list(zip(atom_labels(mol), coords.tolist(), strict=True))
     turned.unit, turned.symmetry, turned.verbose = "bohr", False, 0
+    turned.spin = abs(mol.spin)
     return turned.build(False, False)
 
 

@@ -13,7 +13,11 @@ def drpa(reference: Reference, integrals: Integrals, frozen: int) -> dict[str, f
     spaces = _with_excitations(every)
     if not spaces:
         return {"e_corr": 0.0}
-    k = np.block([[_ovov(integrals, bra, ket) for ket in spaces] for bra in spaces]) * 2 / len(every)
+    k = (
+        np.block([[_ovov(integrals, bra, ket) for ket in spaces] for bra in spaces])
+        * 2
+        / len(every)
+    )
     gaps = np.concatenate([space.gaps.ravel() for space in spaces])
     return {"e_corr": float(np.vdot(k, ring_amplitudes(np.diag(gaps) + k, k))) / 2}
 

@@ -110,6 +110,10 @@ def run_scf(
     μ is in 1/bohr. `restricted` matters only for open shells. Raises CalculationError rather than
     return an energy that has not converged.
     """
+    if not mu >= 0:
+        raise InputError(f"mu cannot be negative, but is {mu}")
+    if functional not in ("srpbe", "srlda") or integrals not in ("fitted", "exact"):
+        raise InputError("the functional is srpbe or srlda, and the integrals are fitted or exact")
     build = FockBuilder(mol, mu, functional, integrals, Scratch(memory_mb))
     problem = _Problem(mol, build, restricted)
     det, energy, fock, error = _iterate(problem, _first_guess(problem))

@@ -35,8 +35,9 @@ class Scratch:
         if np.dtype(dtype).itemsize * math.prod(shape) <= max(self.free_bytes, 0):
             return self.charge(np.empty(shape, dtype))
         if self.file is None:
-            self.file = h5py.File(tempfile.TemporaryFile(), "w")  # noqa: SIM115
-            weakref.finalize(self, self.file.close)
+            # HDF5 keeps the file open for as long as any of its arrays lives.
+            with tempfile.TemporaryDirectory() as folder:
+                self.file = h5py.File(f"{folder}/scratch.h5", "w")
         return self.file.create_dataset(None, shape, dtype)
 
     def _release(self, size: int) -> None:

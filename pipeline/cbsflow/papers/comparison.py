@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cbsflow.analysis.fits import Laws, fit_laws
+from cbsflow.laws import Laws, fit_laws
 
 
 class Cell(NamedTuple):
@@ -48,7 +48,7 @@ def comparison_table(cells: Iterable[Cell]) -> pd.DataFrame:
     agrees = abs(table["computed"] - table["published"]) <= table["tolerance"] + 1e-12
     table.insert(6, "agrees", agrees.astype(object).where(table["computed"].notna()))
     table["cause"] = table["cause"].where(~agrees & table["computed"].notna(), "")
-    return table.round({"computed": 7, "tolerance": 7})
+    return table.round({"computed": 10, "tolerance": 10})
 
 
 def law_cells(

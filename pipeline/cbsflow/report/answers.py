@@ -34,7 +34,9 @@ def recommended(folder: Path) -> list[dict[str, Any]]:
         row["mu"] = f"{float(row['mu']):g}".replace("inf", "∞")
         row["hartree"] = with_bar(float(row["value"] or "nan"), float(row["uncertainty"] or "nan"))
         for unit in ("kcal_per_mol", "kj_per_mol", "ev"):
-            row[unit] = with_bar(float(row[unit] or "nan"), float(row[f"uncertainty_{unit}"] or "nan"))
+            row[unit] = with_bar(
+                float(row[unit] or "nan"), float(row[f"uncertainty_{unit}"] or "nan")
+            )
     return rows
 
 
@@ -49,7 +51,10 @@ def failures(folder: Path) -> list[Failure]:
     found = []
     for name, label in users.items():
         path = store.JOBS / name
-        if name in missing and (store.read_json(path / store.SPEC) or {}).get("parent") not in missing:
+        if (
+            name in missing
+            and (store.read_json(path / store.SPEC) or {}).get("parent") not in missing
+        ):
             silent = "it has not run"
             if (path / store.LOG).exists():
                 silent = "it was stopped from outside: by a signal, a limit on memory or time, or a full disk"

@@ -28,7 +28,12 @@ def print_summary(folder: Path) -> None:
         for row in rows[:MAX_ROWS]:
             unit = " kcal/mol" if row["kind"] == "difference" else " Eh"
             limit = row["kcal_per_mol" if row["kind"] == "difference" else "hartree"]
-            cells = [row["calculation"], row["quantity"], row["mu"], limit + unit * bool(row["value"])]
+            cells = [
+                row["calculation"],
+                row["quantity"],
+                row["mu"],
+                limit + unit * bool(row["value"]),
+            ]
             table.add_row(*cells, row["scheme"], row["cardinals"], row["note"])
         console.print(table)
         if len(rows) > MAX_ROWS:

@@ -170,7 +170,9 @@ def _convert(data: dict[str, Any], name: str, element: str) -> ElementBasis | No
     local = max((p["angular_momentum"][0] for p in potentials), default=0)
     channels = []
     for p in potentials:
-        terms = list(zip(p["r_exponents"], p["gaussian_exponents"], *p["coefficients"], strict=True))
+        terms = list(
+            zip(p["r_exponents"], p["gaussian_exponents"], *p["coefficients"], strict=True)
+        )
         by_power = [[[float(t[1]), float(t[2])] for t in terms if t[0] == n] for n in range(7)]
         l = p["angular_momentum"][0]
         channels.append([-1 if l == local else l, by_power])

@@ -65,7 +65,9 @@ def _atoms(whole: System) -> list[tuple[str, System]]:
 def check_fragments(entry: SystemEntry, whole: System) -> None:
     sizes = entry.fragments or []
     if sizes and (sum(sizes) != len(whole.atoms) or len(sizes) < 2):
-        raise ValueError(f"fragments {sizes} must split all {len(whole.atoms)} atoms in two or more")
+        raise ValueError(
+            f"fragments {sizes} must split all {len(whole.atoms)} atoms in two or more"
+        )
     for key in ("fragment_charges", "fragment_multiplicities"):
         if getattr(entry, key) and len(getattr(entry, key)) != len(sizes):
             raise ValueError(f"{key} needs one value for each of the fragments")

@@ -96,7 +96,9 @@ def read_xyz(path: Path, unit: str = "angstrom") -> tuple[Atom, ...]:
     comment = lines[first][1] if first < len(lines) else ""
     body = [(number, line) for number, line in filled if number > first + 1]
     if len(body) > count and body[count][1].isdigit():
-        raise InputError(f"{path}:{body[count][0]}: a second frame begins; keep one geometry a file")
+        raise InputError(
+            f"{path}:{body[count][0]}: a second frame begins; keep one geometry a file"
+        )
     if len(body) != count:
         line = body[count][0] if len(body) > count else first
         hint = "; the second line is a comment, not an atom" if len(body) == count - 1 else ""

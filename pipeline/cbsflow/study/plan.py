@@ -116,7 +116,9 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
                 frozen = molecule.frozen_orbitals(calculation.frozen_core)
                 _require_possible(calculation, molecule, frozen)
                 points[system] = [
-                    Point(name, system, cardinal, mu, frozen, _jobs(calculation, molecule, mu, frozen))
+                    Point(
+                        name, system, cardinal, mu, frozen, _jobs(calculation, molecule, mu, frozen)
+                    )
                     for mu in calculation.mu
                 ]
             except ValueError as error:

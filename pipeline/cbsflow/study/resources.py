@@ -9,7 +9,7 @@ from cbsflow.store import BASE_MB
 from cbsflow.study.specs import Estimate, Job, Molecule
 
 STORED_MB = 3500  # integrals beyond this go to disk, or are recomputed
-START_SECONDS = 3.0
+START_SECONDS = 2.0
 THREADED_SECONDS = 120.0  # shorter jobs do better side by side
 MAX_THREADS = 8
 
@@ -94,16 +94,16 @@ def _configuration_interaction(job: Job, molecule: Molecule, mu: float, choice: 
         bonds = len(molecule.centres) ** 2 * math.sqrt(8 / order)
         size = min(most, 2e4 * (electrons / 8) ** 5.5 * (n / 46) ** 2.2 * strength**1.3 * bonds)
     each = 1.5e-3 + 2.6e-5 * math.comb(electrons, 2)
-    seconds = 4 + 5e-10 * n**5 + 2e-7 * n**4 / order + size * 2e-6 * (electrons**2 / 2 + 10)
+    seconds = 1 + 5e-10 * n**5 + 2e-7 * n**4 / order + size * 2e-6 * (electrons**2 / 2 + 10)
     integrals = _integrals(molecule, mu, integrals_for(job.kind, mu, choice))
     tables = 11e-6 * n**4 / order + 2e-6 * n**4 + max(2e-6 * molecule.functions**4, size * each)
-    return [Cost(0.5 * integrals.seconds + seconds, 0, 80 + tables, (most - size) * each)]
+    return [Cost(0.5 * integrals.seconds + seconds, 0, 130 + tables, (most - size) * each)]
 
 
 def _costs(job: Job) -> list[Cost]:
     molecule = job.molecule
     if molecule is None:
-        return [Cost(10.0)]
+        return [Cost(2.0, 0, 200)]
     mu, choice = float(job.scf.settings["mu"]), job.scf.settings["integrals"]
     n, spins = molecule.functions, _spins(molecule)
     o, v = molecule.nelec[0] - job.settings.get("frozen", 0), n - molecule.nelec[1]
@@ -132,8 +132,21 @@ def _costs(job: Job) -> list[Cost]:
             work = spins * o * n * max(o * n, _rank(molecule, mu) / order)
             grid = Cost(_grid_points(molecule) * (3e-5 + 2e-11 * work), 0, 80 + 1e-5 * work)
             return [*_transformed(molecule, mu, choice, o), grid]
-        case "sixdim" | "quadrature":
-            return [Cost(30.0, 0, 300)]
-    geminals = 1 if sum(molecule.nelec) == 2 else n**2  # what is left starts from a CI's pair density
-    seconds = 2 + 3e-8 * n**4 + 4e-10 * n**5 + 1e-10 * geminals * n**2 * (n**2 + _grid_points(molecule))
-    return [Cost(seconds, 3.3e-6 * n**4, 150 + 3.2e-5 * geminals * n**2 + 4e-5 * n**4 / molecule.system.group.order**2)]
+        case "sixdim":
+            passes = 6 if job.settings.get("geminals") == "fitted" else 1
+            return [Cost(1 + 0.7 * spins * passes * len(molecule.centres) ** 2, 0, 150)]
+        case "quadrature":
+            return [Cost(12.0 * spins * len(molecule.centres) ** 2, 0, 100)]
+    geminals = (
+        1 if sum(molecule.nelec) == 2 else n**2
+    )  # what is left starts from a CI's pair density
+    seconds = (
+        2 + 3e-8 * n**4 + 4e-10 * n**5 + 1e-10 * geminals * n**2 * (n**2 + _grid_points(molecule))
+    )
+    return [
+        Cost(
+            seconds,
+            3.3e-6 * n**4,
+            150 + 3.2e-5 * geminals * n**2 + 4e-5 * n**4 / molecule.system.group.order**2,
+        )
+    ]

@@ -84,7 +84,9 @@ class Molecule:
             frozen_core = {} if frozen_core else 0
         if isinstance(frozen_core, int):
             if frozen_core > self.nelec[1]:
-                raise ValueError(f"{frozen_core} frozen orbitals, but only {self.nelec[1]} are full")
+                raise ValueError(
+                    f"{frozen_core} frozen orbitals, but only {self.nelec[1]} are full"
+                )
             return frozen_core
         total = 0
         for element, count in self.system.composition.items():

@@ -65,7 +65,9 @@ def make_system(atoms: tuple[Atom, ...], charge: int, multiplicity: int | None) 
         if np.count_nonzero(~ghost) == 1:
             configuration = ground_configuration(electrons + charge, charge)
             if configuration is None:
-                raise ValueError("the ground state of this atom is not known; give its multiplicity")
+                raise ValueError(
+                    "the ground state of this atom is not known; give its multiplicity"
+                )
             multiplicity = 1 + sum(unpaired_electrons(configuration))
     if multiplicity > electrons + 1 or (electrons + multiplicity) % 2 == 0:
         raise ValueError(f"multiplicity {multiplicity} is impossible with {electrons} electrons")
