@@ -130,12 +130,13 @@ def fit(samples: list[Sample], cardinal: int, split: bool, long_range: bool = Fa
     errors = abs(steps @ factors - tails.sum(axis=1))
     spreads = np.array(list(map(fitted.spread, ladders, differences)))
     # The errors have about exponential tails, so 95 % lie within ln 20 times their mean. That
-    # is far steadier, in a set of this size, than the quantile itself. The long-range set is small
-    # and its rows of the periodic table differ, so it gets half as much again.
-    reach = math.log(20) * (1.5 if long_range else 1.0)
-    total, difference = (
-        reach * errors[kind].mean() / spreads[kind].mean() for kind in (~differences, differences)
-    )
+    # is far steadier, in a set of this size, than the quantile itself.
+    bars = []
+    for kind in (~differences, differences):
+        bar = math.log(20) * errors[kind].mean() / spreads[kind].mean()
+        # The long-range set is small, and its rows of the periodic table differ: cover them all.
+        bars.append(max(1.5 * bar, *(errors / spreads)[kind]) if long_range else bar)
+    total, difference = bars
     return replace(fitted, total_bar=total, difference_bar=difference)
 
 

@@ -40,7 +40,7 @@ def fitting_shells(centre: Centre, mu: float, coulomb_only: bool = False) -> She
     l_occupied = sum(centre.z > z for z in (2, 20, 56))
     l_top = 4 + (centre.z > 2) + (mu > SMOOTH_MU)
     if (mu > SMOOTH_MU or l_occupied > 1) and not coulomb_only:
-        l_top = max(l_top + (centre.z > 10), lmax + max(2, l_occupied))
+        l_top = max(l_top + (centre.z > 10), lmax + max(2, l_occupied) + (lmax > 3 and mu > 2))
     shells = []
     for l in range(l_top + 1):
         # The tails of the bonds, and the density of the atom itself.

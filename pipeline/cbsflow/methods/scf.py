@@ -112,8 +112,10 @@ def run_scf(
     """
     if not mu >= 0:
         raise InputError(f"mu cannot be negative, but is {mu}")
-    if functional not in ("srpbe", "srlda") or integrals not in ("fitted", "exact"):
-        raise InputError("the functional is srpbe or srlda, and the integrals are fitted or exact")
+    if math.isfinite(mu) and functional not in ("srpbe", "srlda"):
+        raise InputError(f"the functional is srpbe or srlda, not {functional!r}")
+    if integrals not in ("fitted", "exact"):
+        raise InputError(f"the integrals are fitted or exact, not {integrals!r}")
     build = FockBuilder(mol, mu, functional, integrals, Scratch(memory_mb))
     problem = _Problem(mol, build, restricted)
     det, energy, fock, error = _iterate(problem, _first_guess(problem))

@@ -29,6 +29,7 @@ _STYLE = {
     "grid.alpha": 0.25,
     "font.size": 9,
     "legend.fontsize": 7.5,
+    "legend.columnspacing": 1.0,
     "lines.markersize": 4,
     "lines.linewidth": 1.3,
 }
@@ -55,7 +56,7 @@ def _draw(chart: Chart, path: Path) -> None:
     rows = -(-len(chart.panels) // columns)
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
-        figure = Figure(figsize=(3.6 * max(columns, 1.4), 2.9 * rows), layout="constrained")
+        figure = Figure(figsize=(3.6 * max(columns, 1.4), 3.3 * rows), layout="constrained")
         for k, panel in enumerate(chart.panels, start=1):
             _draw_panel(figure.add_subplot(rows, columns, k), panel)
         figure.savefig(path, dpi=130)
@@ -78,4 +79,4 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     if panel.ylim:
         axes.set_ylim(*panel.ylim)
     if 0 < len(panel.curves) <= 12:
-        axes.legend(frameon=False, ncols=1 + (len(panel.curves) > 6))
+        axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))

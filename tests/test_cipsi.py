@@ -1,0 +1,274 @@
+"""CIPSI against PySCF's FCI, and its kernels against slow recomputations."""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyscf import ao2mo, fci, gto, mcscf, scf
+from pyscf.tools import fcidump
+
+from cbsflow import InputError
+from cbsflow.cipsi import (
+    CipsiSolver,
+    Options,
+    cipsi,
+    driver,
+    full_ci,
+    make_problem,
+    perturbation,
+    read_fcidump,
+    solve,
+)
+
+
+@cache
+def mean_field(atom, basis, spin=0, symmetry=True):
+    return scf.RHF(gto.M(atom=atom, basis=basis, spin=spin, symmetry=symmetry, verbose=0)).run()
+
+
+def integrals(mf):
+    c = mf.mo_coeff
+    irreps = mf.get_orbsym() % 10 if mf.mol.symmetry else None
+    return c.T @ mf.get_hcore() @ c, ao2mo.full(mf.mol, c), mf.mol.nelec, mf.energy_nuc(), irreps
+
+
+def water():
+    return integrals(mean_field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59", "6-31g"))
+
+
+def dense_fci(h1, eri, nelec):
+    """The lowest state with S = M_S, from PySCF's whole matrix, and its gap."""
+    n = len(h1)
+    shape = [fci.cistring.num_strings(n, k) for k in nelec]
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    absorbed = fci.direct_spin1.absorb_h1e(h1, eri, n, nelec, 0.5)
+    h = np.array([fci.direct_spin1.contract_2e(absorbed, u, n, nelec).ravel() for u in units])
+    spins, vectors = np.linalg.eigh([fci.spin_op.contract_ss(u, n, nelec).ravel() for u in units])
+    pure = vectors[:, spins < spins[0] + 0.5]
+    energies, states = np.linalg.eigh(pure.T @ h @ pure)
+    return energies[0], (pure @ states[:, 0]).reshape(shape), np.append(energies, np.inf)[1] - energies[0]
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 4), st.integers(0, 3), st.booleans())
+def test_random_hamiltonians_give_fci(seed, n, alpha, beta, natural):
+    nelec = (min(alpha, n), min(alpha, beta, n))
+    random = np.random.default_rng(seed)
+    h1, pairs = random.normal(size=(n, n)), random.normal(size=(n * (n + 1) // 2,) * 2) / 3
+    h1, eri = h1 + h1.T, ao2mo.restore(1, pairs + pairs.T, n)
+    energy, vector, gap = dense_fci(h1, eri, nelec)
+    result = cipsi(h1, eri, nelec, pt2_max=0, natural_orbitals=natural)
+    assert result.e_total == pytest.approx(energy, abs=1e-8)
+    assert full_ci(make_problem(h1, eri, nelec)).e_total == pytest.approx(energy, abs=1e-8)
+    one, two = fci.direct_spin1.make_rdm12s(vector, n, nelec)
+    psi, tolerance = result.wave_function, 1e-8 / min(gap, 1)
+    assert psi.one_body() == pytest.approx(np.array(one), abs=tolerance)
+    assert psi.opposite_spin() == pytest.approx(two[1], abs=tolerance)
+    assert np.einsum("kpr,kqs->pqrs", *[psi.geminals()] * 2) == pytest.approx(two[1], abs=tolerance)
+
+
+@pytest.mark.parametrize(("atom", "spin"), [("Li 0 0 0; H 0 0 1.6", 0), ("Be 0 0 0; H 0 0 1.3", 1), ("C", 2)])
+def test_molecules_give_fci(atom, spin):
+    mf = mean_field(atom, "6-31g", spin, "D2h" if atom == "C" else True)
+    h1, eri, nelec, constant, irreps = integrals(mf)
+    result = cipsi(h1, eri, nelec, constant, irreps, pt2_max=0)
+    solver = fci.direct_spin1_symm.FCI(mf.mol).set(conv_tol=1e-14, conv_tol_residual=1e-9, lindep=1e-20)
+    energy, vector = solver.kernel(h1, eri, len(h1), nelec, ecore=constant, orbsym=irreps)
+    assert result.e_total == pytest.approx(energy, abs=1e-8)
+    one, two = solver.make_rdm12s(vector, len(h1), nelec)
+    assert result.wave_function.one_body() == pytest.approx(np.array(one), abs=1e-8)
+    assert result.wave_function.opposite_spin() == pytest.approx(two[1], abs=1e-8)
+    assert result.rounds[-1].s2 == pytest.approx(spin / 2 * (spin / 2 + 1), abs=1e-8)
+
+
+def exact_pt2(h1, eri, nelec, psi):
+    """Giner's Eq. 44, and Σ c², from PySCF's H on the whole FCI vector."""
+    n = len(h1)
+    bits = 1 << psi.dets.astype(np.int64) % n
+    strings = (bits[:, : nelec[0]].sum(axis=1), bits[:, nelec[0] :].sum(axis=1))
+    where = tuple(fci.cistring.strs2addr(n, k, s) for k, s in zip(nelec, strings, strict=True))
+    vector = np.zeros([fci.cistring.num_strings(n, k) for k in nelec])
+    vector[where] = psi.coeff
+    image = fci.direct_spin1.contract_2e(fci.direct_spin1.absorb_h1e(h1, eri, n, nelec, 0.5), vector, n, nelec)
+    gaps = fci.direct_spin1.make_hdiag(h1, eri, n, nelec).reshape(vector.shape) - np.vdot(vector, image)
+    image[where], gaps[where] = 0, 1
+    return -np.sum(image**2 / gaps), np.sum((image / gaps) ** 2)
+
+
+def test_pt2_of_a_small_space_is_exact():
+    h1, eri, nelec, constant, irreps = water()
+    result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=80)
+    energy, norm = exact_pt2(h1, eri, nelec, result.wave_function)
+    last = result.rounds[-1]
+    assert (last.e_pt2, last.e_rpt2, last.e_pt2_error) == pytest.approx((energy, energy / (1 + norm), 0), abs=1e-10)
+    assert last.determinants <= 80 and not result.converged
+    assert "max_determinants" in result.warning and f"{energy:.2e}" in result.warning
+
+
+def test_sampled_pt2_scatters_as_its_error_bar_says(monkeypatch):
+    h1, eri, nelec, constant, irreps = water()
+    seen = []
+    monkeypatch.setattr(driver, "Perturbation", lambda *a: seen.append(perturbation.Perturbation(*a)) or seen[-1])
+    result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=1500)
+    exact = exact_pt2(h1, eri, nelec, result.wave_function)[0]
+    seen[-1].parallel = lambda function, items: list(map(function, items))
+    estimates = [seen[-1].estimate(1.0, 2e-5, stream) for stream in range(3, 203)]
+    z = np.array([(e.energy - exact) / e.error for e in estimates])
+    assert max(e.error for e in estimates) <= 2e-5
+    # Three standard errors of the mean and the spread of 200 normal deviates.
+    assert abs(z.mean()) < 0.22 and 0.85 < z.std() < 1.15
+
+
+def test_the_seed_decides_and_threads_do_not():
+    runs = [cipsi(*water(), seed=seed, threads=threads) for seed, threads in ((5, 1), (5, 3), (6, 1))]
+    assert runs[0].rounds == runs[1].rounds != runs[2].rounds
+
+
+def test_extrapolation_covers_fci_and_the_space_about_doubles():
+    mf = mean_field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59", "6-31g")
+    active = mcscf.CASCI(mf, 12, 8)
+    exact = active.kernel()[0]
+    active = mcscf.CASCI(mf, 12, 8)
+    active.fcisolver = CipsiSolver(pt2_max=5e-4)
+    assert active.kernel()[0] == pytest.approx(exact, abs=5e-5)
+    value, half_width = active.ci.extrapolated()
+    assert abs(value - exact) < half_width < 1e-4
+    sizes = np.array([entry.determinants for entry in active.ci.rounds[2:-1]])
+    assert np.all(abs(sizes[1:] / sizes[:-1] - 2) < 0.7)
+    assert np.vdot(active.make_rdm1(), mf.get_ovlp()) == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("atom", "basis", "size"),
+    [("H 0 0 0; H 0 0 6", "cc-pvdz", (10, 2)), ("O 0 0 0; O 0 0 1.2", "6-31g", (9, 12)), ("N 0 0 0; N 0 0 3", "6-31g", (9, 10))],
+)
+def test_a_singlet_stays_a_singlet(atom, basis, size):
+    """Without symmetry, so that nothing else keeps the triplet out. O2's lies far below."""
+    active = mcscf.CASCI(mean_field(atom, basis, symmetry=False), *size)
+    (h1, constant), eri = active.get_h1eff(), active.get_h2eff()
+    result = cipsi(h1, eri, size[1], constant, pt2_max=1e-7)
+    solver = fci.addons.fix_spin(fci.direct_spin0.FCI(), 0.3, ss=0).set(nroots=4, conv_tol=1e-10, max_cycle=500)
+    assert result.rounds[-1].s2 < 1e-4
+    assert result.e_total == pytest.approx(solver.kernel(h1, eri, *size, ecore=constant)[0][0], abs=2e-6)
+
+
+def test_more_than_128_orbitals():
+    """Two electrons in 130 orbitals, against a direct diagonalisation of the pair function."""
+    n, random = 130, np.random.default_rng(0)
+    irreps = np.arange(n) % 8
+    product = np.bitwise_xor.outer(irreps, irreps)
+    factors = random.normal(size=(8, n, n)) / 40 * (product == np.arange(8)[:, None, None])
+    factors += factors.transpose(0, 2, 1)
+    levels = np.linspace(-1, 3, n)[::-1]  # the occupied orbital is the last
+    packed = factors[:, *np.tril_indices(n)]
+    p, q = np.nonzero(product == 0)
+    h = sum(f[np.ix_(p, p)] * f[np.ix_(q, q)] for f in factors) + np.diag(levels[p] + levels[q])
+    singlet = h + 10 * (np.eye(p.size) - (p[:, None] == q) * (q[:, None] == p))
+    result = cipsi(np.diag(levels), packed.T @ packed, 2, irreps=irreps, pt2_max=1e-10)
+    assert result.e_total == pytest.approx(np.linalg.eigvalsh(singlet)[0], abs=1e-8)
+
+
+def test_batches_change_nothing_and_the_memory_limit_is_said(monkeypatch):
+    plain = cipsi(*water())
+    monkeypatch.setattr(perturbation, "BYTES_PER_PATH", 10**5)
+    batched = cipsi(*water(), memory_mb=300)
+    assert batched.rounds[-1].determinants == plain.rounds[-1].determinants
+    assert batched.e_total == pytest.approx(plain.e_total, abs=1e-7)
+    starved = cipsi(*water(), pt2_max=1e-6, memory_mb=4)
+    assert starved.stopped_by == "memory" and "memory" in starved.warning
+
+
+def test_a_checkpoint_is_resumed_or_redone_but_never_misused(tmp_path, monkeypatch, caplog):
+    problem, path = make_problem(*water()), tmp_path / "checkpoint.npz"
+    options = Options(checkpoint=path, natural_orbitals=True)
+    whole = solve(problem, Options(natural_orbitals=True))
+    record = driver._Run.record
+
+    def interrupted(run, *arguments):
+        if run.options.checkpoint and len(run.progress.rounds) == 5:
+            raise KeyboardInterrupt
+        record(run, *arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(driver._Run, "record", interrupted)
+        solve(problem, options)
+    with caplog.at_level(logging.INFO):
+        assert solve(problem, options).rounds == whole.rounds
+    assert caplog.text.count("E_var") == len(whole.rounds) - 5
+    with pytest.raises(InputError, match="another problem"):
+        solve(make_problem(*water()[:2], (5, 4)), options)
+    path.write_bytes(path.read_bytes()[:5000])
+    assert solve(problem, options).rounds == whole.rounds
+
+
+@pytest.fixture
+def dump(tmp_path):
+    path = tmp_path / "FCIDUMP"
+    fcidump.from_scf(mean_field("H 0 0 0; H 0 0 1.48", "cc-pvdz", 2, "D2h"), str(path))
+    return path
+
+
+def test_the_command_gives_quantum_packages_triplet(project, dump):
+    """qp2's 40.fci.bats. PySCF writes ISYM=1 for this B1u state."""
+    found = json.loads(project.call("cipsi", dump, "--pt2-max", 1e-9).stdout)
+    assert found["e_total"] == pytest.approx(-0.96029881, abs=1e-7)
+    assert found.keys() >= {"e_variational", "e_pt2", "e_pt2_error", "determinants"}
+
+
+def test_orbitals_may_come_in_any_order(tmp_path):
+    mf = mean_field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59", "sto-3g")
+    order = np.argsort(-mf.get_orbsym(), kind="stable")
+    labels = [fcidump.ORBSYM_MAP["C2v"][irrep] for irrep in mf.get_orbsym()[order]]
+    fcidump.from_mo(mf.mol, str(tmp_path / "F"), mf.mo_coeff[:, order], orbsym=labels)
+    result = solve(read_fcidump(tmp_path / "F"), Options(pt2_max=0))
+    assert result.rounds[0].e_variational == pytest.approx(mf.e_tot, abs=1e-8)
+    assert result.e_total == pytest.approx(fci.FCI(mf).kernel()[0], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("0.5 1 1 1", ":9: expected a value"),
+        ("abc 1 1 1 1", ":9: expected a value"),
+        ("nan 1 1 1 1", ":9: not an integral"),
+        ("0.5 11 1 1 1", ":9: not an integral"),
+        ("0.5 1 0 1 1", ":9: not an integral"),
+        ("9.9 1 1 1 1", "also given with another value"),
+        (None, "cut short"),
+    ],
+)
+def test_a_damaged_fcidump_is_refused_with_its_line(dump, line, message):
+    lines = dump.read_text().splitlines()
+    dump.write_text("\n".join([*lines[:8], line, *lines[8:]] if line else lines[:-3]))
+    with pytest.raises(InputError, match=message):
+        read_fcidump(dump)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_other_spellings_of_an_fcidump_are_the_same(dump, encoding):
+    clean = read_fcidump(dump)
+    dump.write_bytes(dump.read_text().lower().replace("e-", "D-").replace("&end", "/").replace("\n", "\r\n").encode(encoding))
+    assert np.array_equal(read_fcidump(dump).two_body, clean.two_body)
+
+
+def test_kernels_compile_once_when_jobs_start_together(tmp_path):
+    code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    jobs = [subprocess.Popen([sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    outputs = [job.communicate()[0] for job in jobs]
+    assert all(output.endswith(f"{2**40}\n") for output in outputs)
+    assert sum("data saved" in output for output in outputs) == 1
+
+
+def test_kernels_work_where_no_cache_can_be_written():
+    """Numba is left only a place that it cannot write, as with a read-only package and home."""
+    code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
+    env = os.environ | {"NUMBA_CACHE_DIR": "/dev/null/cache", "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == f"{2**40}\n"

@@ -1,0 +1,71 @@
+"""Fitted integrals against PySCF's four-centre ones, in memory and on disk."""
+
+import math
+
+import numpy as np
+import pytest
+from pyscf import gto
+
+import cbsflow
+from cbsflow.fitting import fitting_pays
+from cbsflow.methods import integrals
+from cbsflow.methods.exact import ExactIntegrals
+from cbsflow.methods.fitted import FittedIntegrals
+from cbsflow.methods.molecule import centres, oriented, point_group
+from cbsflow.methods.scratch import Scratch
+
+CASES = {
+    "no symmetry": ("O 0 .73 -.05; O 0 -.72 -.06; H .83 .88 .42; H -.8 -.9 .45", "cc-pvdz", 0, 0),
+    "anion": ("O 0 0 0; H 0 0 .97", "aug-cc-pvtz", -1, 0),
+    "second-row radical": ("S 0 0 0; H 0 0 1.34", "cc-pvtz", 0, 1),
+    "third row": ("Br 0 0 0; H 0 0 1.41", "cc-pvtz", 0, 0),
+    "transition metal": ("Mn", "def2-tzvpp", 0, 5),
+}
+
+
+@pytest.mark.parametrize("mu", [0.05, 0.5, 1.0, 5.0, math.inf])
+@pytest.mark.parametrize("case", CASES)
+def test_fitted_energies_hold_their_tolerance(monkeypatch, case, mu):
+    atom, basis, charge, spin = CASES[case]
+    mol = gto.M(atom=atom, basis=basis, charge=charge, spin=spin, verbose=0)
+    exact = cbsflow.energy(mol, "mp2", mu, frozen_core=False, integrals="exact")
+    monkeypatch.setattr(integrals, "fitting_pays", lambda *_: True)  # these are too small to pay
+    fitted = cbsflow.energy(mol, "mp2", mu, frozen_core=False)
+    assert fitted.e_total != exact.e_total
+    assert fitted.e_total == pytest.approx(exact.e_total, abs=5e-6 if math.isinf(mu) else 1e-6)
+
+
+@pytest.mark.parametrize("memory_mb", [0, 500])
+@pytest.mark.parametrize("kind", [FittedIntegrals, ExactIntegrals])
+def test_every_contraction_is_the_naive_one(kind, memory_mb):
+    mol = oriented(gto.M(atom="O 0 0 0; H 0 .76 .59; H 0 -.76 .59", basis="cc-pvdz", verbose=0))
+    with mol.with_range_coulomb(0.4):
+        eri = mol.intor("int2e")
+    found = kind(mol, 0.4, Scratch(memory_mb))
+    a, b = np.random.default_rng(0).normal(size=(2, mol.nao, 4)) / 5
+    vj, _ = found.jk([np.eye(mol.nao)], with_k=False)
+    assert vj == pytest.approx(np.einsum("pqrr->pq", eri), abs=1e-6)
+    assert found.jk([a], with_j=False)[1][0] == pytest.approx(np.einsum("pqrs,qi,ri->ps", eri, a, a), abs=1e-7)
+    whole = np.einsum("pqrs,pi,qa,rj,sb->ijab", eri, a, b, b, a, optimize=True)
+    assert np.array(list(found.slabs((a, b), (b, a)))) == pytest.approx(whole, abs=1e-7)
+    whole, (p, q) = np.einsum("pqrs,pi,qj,rk,sl->ijkl", eri, a, a, a, a, optimize=True), np.tril_indices(4)
+    assert found.packed(a) == pytest.approx(whole[p, q][:, p, q], abs=1e-7)
+
+
+def test_a_starved_job_gets_the_same_energy():
+    mol = gto.M(atom="N 0 0 0; N 0 0 1.0977", basis="cc-pvqz", verbose=0, max_memory=1)
+    assert cbsflow.energy(mol, "mp2", 0.5).e_corr == pytest.approx(-0.023263, abs=2e-6)  # Table I
+
+
+@pytest.mark.parametrize(
+    ("atom", "basis", "mu", "pays"),
+    [
+        ("N 0 0 0; N 0 0 1.1", "cc-pv5z", 0.5, True),
+        ("N 0 0 0; N 0 0 1.1", "cc-pvdz", 0.5, False),
+        ([("C", (0, 0, 1.3 * k)) for k in range(30)], "cc-pvtz", math.inf, False),  # errors add up
+        ("Xe", "def2-qzvpp", math.inf, False),  # never tested against exact integrals
+    ],
+)
+def test_fits_are_used_only_where_they_pay_and_hold(atom, basis, mu, pays):
+    mol = oriented(gto.M(atom=atom, basis=basis, verbose=0))
+    assert fitting_pays(centres(mol), point_group(mol), mu) == pays

@@ -1,0 +1,117 @@
+"""The SCF against stock PySCF, Quantum Package and Psi4."""
+
+import math
+
+import numpy as np
+import pytest
+from pyscf import dft, gto, scf
+from scipy.spatial.transform import Rotation
+
+import cbsflow
+from cbsflow.correction.functionals import lda_parts
+from cbsflow.methods import scf as our_scf
+from cbsflow.methods.molecule import oriented, point_group
+from cbsflow.methods.xc import xc_on_grid
+
+WATER = "O 0 0 0; H 0.95 0.1 0; H -0.3 0.88 0.2"
+PYRAMID = "N 0 0 0; H 1 0 -.3; H -.5 .9 -.35; H -.45 -.85 -.4"
+
+
+def molecule(atom, basis="cc-pvdz", **options):
+    return gto.M(atom=atom, basis=basis, verbose=0, **options)
+
+
+def stock_rsh(mol, mu, kind=dft.KS):
+    mf = kind(mol, xc=f"LR_HF({mu})+GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS")
+    mf.grids.level = 4
+    return mf.run(conv_tol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("atom", "spin", "restricted", "mu"),
+    [(PYRAMID, 0, False, 0.5), ("N 0 0 0; H 0 .8 .6; H 0 -.8 .6", 1, False, 0.3), ("N", 3, True, 1.0)],
+)
+def test_rsh_is_pyscfs(atom, spin, restricted, mu):
+    mol = oriented(molecule(atom, spin=spin))
+    theirs = stock_rsh(mol, mu, dft.ROKS if restricted else dft.KS).e_tot
+    assert our_scf.run_scf(mol, mu, restricted=restricted).energy == pytest.approx(theirs, abs=2e-8)
+
+
+def test_rsh_is_quantum_packages():
+    """qp2's 61.rsks.bats, whose grid is coarse."""
+    found = cbsflow.energy(molecule("N 0 0 0; N 0 0 1.0976", "cc-pvtz"), "hf", 0.5)
+    assert found.e_total == pytest.approx(-109.404692, abs=5e-6)
+
+
+@pytest.mark.parametrize(("functional", "xc"), [("srpbe", "PBE"), ("srlda", "LDA,PW_MOD")])
+def test_limits_of_mu_are_kohn_sham_and_hartree_fock(functional, xc):
+    mol = oriented(molecule("O 0 0 0; O 0 0 1.2", "6-31g", spin=2))
+    kohn_sham = dft.UKS(mol, xc=xc)
+    kohn_sham.grids.level = 4
+    ours = {mu: cbsflow.energy(mol, "mp2", mu, functional=functional) for mu in (0, 1e-5, 1000, math.inf)}
+    assert ours[0].e_total == pytest.approx(kohn_sham.kernel(), abs=1e-6)
+    assert ours[0].e_corr == 0
+    assert ours[1e-5].e_total == pytest.approx(ours[0].e_total, abs=1e-5)
+    assert ours[math.inf].e_scf == pytest.approx(scf.UHF(mol).kernel(), abs=1e-7)
+    assert ours[1000].e_total == pytest.approx(ours[math.inf].e_total, abs=1e-3)
+
+
+@pytest.mark.parametrize("mu", [0.2, 0.7, 3.0])
+def test_short_range_lda_follows_mu_and_spin(mu):
+    """libxc's route against Paziani's formula, which the basis-set correction has on its own."""
+    alpha, beta = np.array([0.65, 0.01]), np.array([0.35, 0.002])
+    exchange = dft.libxc.eval_xc("LDA_X_ERF,", (alpha, beta), spin=1, omega=mu)[0]
+    ours = xc_on_grid(np.array([[alpha], [beta]]), "srlda", mu)[0] / (alpha + beta)
+    assert ours - exchange == pytest.approx(lda_parts(alpha, beta, mu)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("atom", "order"),
+    [
+        ("C 0 0 0; H .63 .63 .63; H -.63 -.63 .63; H .63 -.63 -.63; H -.63 .63 -.63", 4),
+        ("N 0 0 0; N 0 0 1.1", 8),
+        (WATER, 2),
+        (PYRAMID, 1),
+    ],
+)
+def test_a_turned_molecule_keeps_its_symmetry_and_energy(atom, order):
+    mol = molecule(atom, "6-31g")
+    coords = Rotation.from_rotvec([0.4, -1.1, 0.7]).apply(mol.atom_coords()) + 3
+    turned = oriented(mol.set_geom_(coords, "bohr", inplace=False))
+    assert point_group(turned).order == order
+    assert our_scf.run_scf(turned).energy == pytest.approx(scf.RHF(mol).kernel(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("atom", "spin"), [("C", 2), ("O", 2), ("Ti", 2), ("Cr", 6)])
+def test_an_open_shell_atom_is_no_higher_than_pyscfs(atom, spin):
+    mol = molecule(atom, spin=spin, symmetry="D2h")
+    assert cbsflow.energy(mol, "hf").e_total <= scf.UHF(mol).kernel() + 1e-7
+
+
+def test_triplet_carbon_is_one_state_in_every_job():
+    found = [our_scf.run_scf(molecule("C", f"cc-pv{x}z", spin=2), mu) for x in "dt" for mu in (0, 0.5, math.inf)]
+    assert len({reference.state() for reference in found}) == 1
+    assert [reference.spin_square() for reference in found] == pytest.approx([2] * 6, abs=0.02)
+
+
+def test_dependent_functions_are_dropped():
+    mol = oriented(molecule("He 0 0 0; ghost-He 0 0 0.001", "aug-cc-pvtz"))
+    found = our_scf.run_scf(mol)
+    assert found.mo_coeff.shape[2] < mol.nao
+    alone = scf.RHF(molecule("He", "aug-cc-pvtz")).kernel()
+    assert alone - 6e-4 < found.energy < alone + 1e-6  # the Hartree-Fock limit is 0.5 mEh lower
+
+
+@pytest.mark.parametrize(("spin", "restricted", "mu"), [(0, False, 0.5), (2, True, math.inf), (2, False, math.inf)])
+def test_direct_minimisation_takes_over_from_diis(monkeypatch, spin, restricted, mu):
+    mol = oriented(molecule(WATER, "6-31g", spin=spin))
+    theirs = stock_rsh(mol, mu).e_tot if mu < 9 else (scf.ROHF if restricted else scf.UHF)(mol).kernel()
+    monkeypatch.setattr(our_scf, "DIIS_CYCLES", 6)
+    assert our_scf.run_scf(mol, mu, restricted=restricted).energy == pytest.approx(theirs, abs=1e-7)
+
+
+def test_an_unconverged_scf_gives_no_number(monkeypatch):
+    monkeypatch.setattr(our_scf, "DIIS_CYCLES", 2)
+    monkeypatch.setattr(our_scf, "MINIMISER_CYCLES", 0)
+    with pytest.raises(cbsflow.CalculationError, match="did not converge"):
+        cbsflow.energy(molecule(WATER))

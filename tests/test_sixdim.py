@@ -1,0 +1,127 @@
+"""Analytic integrals against quadrature, and W against PySCF's J and exchange energy."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from pyscf import dft, gto, scf
+from scipy import special
+
+from cbsflow import InputError, sixdim
+from cbsflow.sixdim import hermite
+from cbsflow.sixdim.hermite import Shell
+
+A = Shell(np.array([0.1, -0.2, 0.3]), 0.9, ((0, 0, 0), (1, 0, 0), (0, 2, 1), (2, 1, 1)))
+B = Shell(np.array([-0.4, 0.5, 0.0]), 1.3, ((0, 0, 0), (0, 1, 0), (1, 0, 2)))
+# A quadrature centred on each outer point, made apart from this code, with RHF/aug-cc-pVDZ.
+UNIFORM_GAS = {"He": -0.52766963, "Be": -1.46290117}
+
+
+@cache
+def hartree_fock(atom, spin=0):
+    mf = scf.HF(gto.M(atom=atom, basis="aug-cc-pvdz", spin=spin, verbose=0)).run(conv_tol=1e-12)
+    return mf.mol, mf.make_rdm1(), mf
+
+
+def unit(one, other):
+    return np.ones((len(one.coords), len(other.coords)))
+
+
+def test_values_are_derivatives_along_the_centre():
+    point, step = np.array([[0.5, 0.4, -0.3]]), np.array([1e-5, 0, 0])
+    ahead, behind = (hermite.values(A._replace(centre=A.centre + s), point)[0] for s in (step, -step))
+    assert hermite.values(A, point)[1] == pytest.approx((ahead - behind) / 2e-5)
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.7, 35.0])
+@pytest.mark.parametrize("point", [A.centre, np.array([0.9, 0.3, -0.5])])
+def test_potentials_against_a_quadrature_centred_on_the_singularity(point, beta):
+    x, w = special.roots_legendre(120)
+    sphere, r = dft.LebedevGrid.MakeAngularGrid(590), 4.5 * (x + 1)
+    weights = np.outer(4.5 * w * r * np.exp(-beta * r**2), 4 * np.pi * sphere[:, 3]).ravel()
+    expected = hermite.values(A, (point + r[:, None, None] * sphere[:, :3]).reshape(-1, 3)) @ weights
+    assert hermite.potentials(A, point[None], beta)[:, 0] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("gamma", [0.0, 0.7, 42.0])
+@pytest.mark.parametrize("other", [A, B])
+def test_repulsion_against_quadrature_of_the_potentials(other, gamma):
+    x, w = special.roots_hermite(40)
+    coords = A.centre + np.stack(np.meshgrid(x, x, x), -1).reshape(-1, 3) / np.sqrt(A.exponent)
+    weights = np.einsum("i,j,k->ijk", *[w * np.exp(x**2)] * 3).ravel() / A.exponent**1.5
+    expected = hermite.values(A, coords) * weights @ hermite.potentials(other, coords, gamma).T
+    assert hermite.repulsion(A, other, gamma) == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_recipe_is_table_1():
+    assert [sixdim.degree_profile(15, 4, run) for run in (1, 2, 3)] == [
+        [0, 0, 0, 0, 1, 2, 3, 4, 3, 2, 1, 0, 0, 0, 0],
+        [0, 0, 0, 1, 2, 3, 4, 4, 4, 3, 2, 1, 0, 0, 0],
+        [0, 0, 1, 2, 3, 4, 4, 4, 4, 4, 3, 2, 1, 0, 0],
+    ]
+    assert sixdim.degree_profile(6, 2, 1) == [0, 1, 2, 2, 1, 0]
+
+
+def test_the_kernel_is_eq_14():
+    random = np.random.default_rng(0)
+    points = sixdim.Points(random.normal(size=(60, 3)) * np.geomspace(1e-3, 9, 60)[:, None], random.random(60) * 50, np.ones(60), 0)
+    k = np.cbrt(6 * np.pi**2 * points.density)
+    x = (k[:, None] + k) / 2 * np.linalg.norm(points.coords[:, None] - points.coords, axis=2) + 1e-30
+    assert sixdim.uniform_gas_hole(points, points) == pytest.approx(-9 * (special.spherical_jn(1, x) / x) ** 2, abs=1e-11)
+
+
+def test_the_reference_is_good_to_a_microhartree():
+    mol, dm, _ = hartree_fock("Be")
+    found = sixdim.reference_integral(mol, dm, outer=(60, 14), threads=2)
+    assert found == pytest.approx(UNIFORM_GAS["Be"], abs=1e-6)
+
+
+def test_a_unit_kernel_gives_j_and_the_exact_hole_e_x():
+    mol, dm, mf = hartree_fock("Li", 1)
+    vj, vk = mf.get_jk(dm=dm)
+    j, e_x = np.vdot(dm.sum(axis=0), vj.sum(axis=0)) / 2, -np.vdot(dm, vk) / 2
+    hole, grids = sixdim.exact_exchange_hole(mol, dm), {"outer": (60, 6), "inner": (99, 590)}
+    assert sixdim.reference_integral(mol, dm, unit, per_spin=False, **grids) == pytest.approx(j, abs=1e-6)
+    assert sixdim.reference_integral(mol, dm, hole, **grids) == pytest.approx(e_x, abs=1e-6)
+    for basis in ("def2-universal-jkfit", sixdim.hermite_basis(mol, 1)):
+        expanded = {"basis": basis, "grid": (60, 26)}
+        assert sixdim.six_dimensional_integral(mol, dm, unit, per_spin=False, **expanded) == pytest.approx(j, abs=1e-3)
+        assert sixdim.six_dimensional_integral(mol, dm, hole, **expanded) == pytest.approx(e_x, abs=1e-3)
+
+
+def test_expansions_converge_and_the_product_grid_lags():
+    mol, dm, _ = hartree_fock("He")
+
+    def error(*recipe, **options):
+        basis = sixdim.hermite_basis(mol, *recipe, **options)
+        return abs(sixdim.six_dimensional_integral(mol, dm, basis=basis, grid=(30, 110)) - UNIFORM_GAS["He"])
+
+    assert error(1) > 1e-3 > error(2) > 1e-4 > error(4)
+    assert error(0, geminals="fitted") < 1e-3 < error(0)
+    assert error(5, geminals="fitted") < 1e-4
+    assert 1e-3 < sixdim.product_grid_integral(mol, dm) - UNIFORM_GAS["He"] < 2e-2
+
+
+def test_a_singular_metric_and_an_unsymmetric_kernel_change_nothing():
+    mol, dm, _ = hartree_fock("He")
+    basis = sixdim.hermite_basis(mol, 2)
+    plain = sixdim.six_dimensional_integral(mol, dm, basis=basis, grid=(30, 50))
+
+    def lopsided(one, other):  # the added part is antisymmetric, so it integrates to zero
+        return sixdim.uniform_gas_hole(one, other) + one.density[:, None] - other.density
+
+    doubled = sixdim.HermiteBasis(basis.shells * 2)
+    assert sixdim.six_dimensional_integral(mol, dm, lopsided, doubled, grid=(30, 50)) == pytest.approx(plain, abs=1e-8)
+
+
+def test_bad_kernels_elements_and_densities_are_refused():
+    mol, dm, _ = hartree_fock("He")
+    with pytest.raises(InputError, match="the kernel is nan"):
+        sixdim.six_dimensional_integral(mol, dm, lambda a, b: np.nan * unit(a, b))
+    with pytest.raises(InputError, match="of shape"):
+        sixdim.six_dimensional_integral(mol, dm, lambda a, b: a.density)
+    with pytest.raises(InputError, match="no functions for Xe"):
+        sixdim.hermite_basis(gto.M(atom="Xe", basis="def2-svp"), 2)
+    mol, dm, _ = hartree_fock("Li", 1)
+    with pytest.raises(InputError, match="open shell"):
+        sixdim.six_dimensional_integral(mol, dm.sum(axis=0))
