@@ -147,16 +147,21 @@ def test_extrapolation_covers_fci_and_the_space_about_doubles():
 
 @pytest.mark.parametrize(
     ("atom", "basis", "size"),
-    [("H 0 0 0; H 0 0 6", "cc-pvdz", (10, 2)), ("O 0 0 0; O 0 0 1.2", "6-31g", (9, 12)), ("N 0 0 0; N 0 0 3", "6-31g", (9, 10))],
+    [("H 0 0 0; H 0 0 6", "cc-pvdz", (10, 2)), ("O 0 0 0; O 0 0 1.2", "6-31g", (8, 12)), ("N 0 0 0; N 0 0 3", "6-31g", (7, 6))],
 )
 def test_a_singlet_stays_a_singlet(atom, basis, size):
-    """Without symmetry, so that nothing else keeps the triplet out. O2's lies far below."""
-    active = mcscf.CASCI(mean_field(atom, basis, symmetry=False), *size)
+    """With no irreps given, so that only the spin keeps the triplet out. O2's lies far below."""
+    active = mcscf.CASCI(mean_field(atom, basis), *size)
     (h1, constant), eri = active.get_h1eff(), active.get_h2eff()
-    result = cipsi(h1, eri, size[1], constant, pt2_max=1e-7)
-    solver = fci.addons.fix_spin(fci.direct_spin0.FCI(), 0.3, ss=0).set(nroots=4, conv_tol=1e-10, max_cycle=500)
-    assert result.rounds[-1].s2 < 1e-4
-    assert result.e_total == pytest.approx(solver.kernel(h1, eri, *size, ecore=constant)[0][0], abs=2e-6)
+    result = cipsi(h1, eri, size[1], constant, pt2_max=1e-8)
+    assert result.rounds[-1].s2 < 1e-5
+    assert result.e_total == pytest.approx(constant + dense_fci(h1, eri, (size[1] // 2,) * 2)[0], abs=1e-7)
+
+
+def test_a_large_space_is_completed_once_its_spin_strays(caplog):
+    with caplog.at_level(logging.INFO):
+        result = cipsi(*integrals(mean_field("N 0 0 0; N 0 0 4", "6-31g")), pt2_max=4e-3)
+    assert "spin-complete" in caplog.text and result.rounds[-1].s2 < 1e-3
 
 
 def test_more_than_128_orbitals():

@@ -82,10 +82,15 @@ def test_a_turned_molecule_keeps_its_symmetry_and_energy(atom, order):
     assert our_scf.run_scf(turned).energy == pytest.approx(scf.RHF(mol).kernel(), abs=1e-8)
 
 
-@pytest.mark.parametrize(("atom", "spin"), [("C", 2), ("O", 2), ("Ti", 2), ("Cr", 6)])
-def test_an_open_shell_atom_is_no_higher_than_pyscfs(atom, spin):
-    mol = molecule(atom, spin=spin, symmetry="D2h")
-    assert cbsflow.energy(mol, "hf").e_total <= scf.UHF(mol).kernel() + 1e-7
+@pytest.mark.parametrize(
+    ("atom", "spin", "numerical"),
+    [("C", 2, -37.6886), ("Ti", 2, -848.4060), ("Cr", 6, -1043.3564), ("Mn", 5, -1149.8662), ("Fe", 4, -1262.4437), ("Ni", 2, -1506.8709)],
+)
+@pytest.mark.parametrize("restricted", [True, False])
+def test_an_atom_is_in_its_ground_configuration(atom, spin, numerical, restricted):
+    """Against numerical Hartree-Fock; the next configuration lies 0.02 to 0.13 Eh higher."""
+    found = cbsflow.energy(molecule(atom, "cc-pvtz", spin=spin), "hf", restricted=restricted)
+    assert found.e_total == pytest.approx(numerical, abs=0.01)
 
 
 def test_triplet_carbon_is_one_state_in_every_job():

@@ -71,7 +71,7 @@ def test_truncated_ci_is_table_v(interaction, mu):
 
 def test_fci_approaches_hylleraas_away_from_the_cusp():
     far = twoelectron.helium_fci("cc-pVQZ")(twoelectron.on_circle([0]), twoelectron.on_circle([2.0]))
-    assert far == pytest.approx(twoelectron.solve_hylleraas(10)(0.5, 0.5, np.sin(1.0)), rel=0.01)
+    assert far[0] == pytest.approx(twoelectron.solve_hylleraas(10)(0.5, 0.5, np.sin(1.0)), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,12 @@ import numpy as np
 import scipy.linalg
 from pyscf import gto, lib, scf
 
-from cbsflow.elements import ground_configuration, unpaired_electrons
 from cbsflow.errors import CalculationError, InputError
+from cbsflow.methods import atom
 from cbsflow.methods.fock import FockBuilder
 from cbsflow.methods.molecule import point_group, symmetry_orbitals
 from cbsflow.methods.reference import Reference
 from cbsflow.methods.scratch import Scratch
-from cbsflow.symmetry import harmonic_parities
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +22,6 @@ OVERLAP_THRESHOLD = 1e-9
 GRADIENT_THRESHOLD = 3e-7  # norm of F_ia; correlation energies are linear in it
 DIIS_CYCLES = 60
 MINIMISER_CYCLES = 600
-# The order in which harmonics fill, so that an atom's determinant belongs to its ground term.
-_FILLING = {2: {2: (2, 4)}, 3: {2: (0, 1, 3)}}
 
 
 @dataclass(frozen=True)
@@ -53,6 +50,11 @@ class _Problem:
         self.irreps = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
         self.nelec = mol.nelec if mol.spin else mol.nelec[:1]
         self.sets = 1 if restricted else len(self.nelec)
+        filling = atom.ground_filling(mol)
+        self.counts = atom.subshell_counts(mol, filling)[: len(self.nelec)] if filling else None
+        # [l, function]: which have that angular momentum. Only an atom's are told apart.
+        of_function = atom.momenta(mol)[abs(self.basis).argmax(axis=0)] * bool(filling)
+        self.momenta = np.arange(of_function.max() + 1)[:, None] == of_function
         if self.irreps.size < self.nelec[0]:
             raise InputError(f"{self.irreps.size} orbitals cannot hold {mol.nelectron} electrons")
 
@@ -77,15 +79,16 @@ class _Problem:
     def diagonalise(
         self, effective: np.ndarray, fock: np.ndarray, counts: np.ndarray | None
     ) -> _Determinant:
-        """New orbitals, filled from the lowest up, or with `counts` [spin, irrep] electrons."""
+        """New orbitals, filled from the lowest up, or with `counts` [spin, irrep + 8 l] electrons."""
         orbitals, levels = np.zeros_like(effective), np.zeros(effective.shape[:2])
         for irrep in np.unique(self.irreps):
             (rows,) = np.nonzero(self.irreps == irrep)
             block = (slice(None), rows[:, None], rows)
             levels[:, rows], orbitals[block] = np.linalg.eigh(effective[block])
         if counts is not None:
-            rank = np.arange(self.irreps.size) - np.searchsorted(self.irreps, self.irreps)
-            return _Determinant(orbitals, rank < counts[:, self.irreps])
+            kinds = self.irreps + 8 * (self.momenta @ orbitals**2).argmax(axis=1)
+            rank = np.tril(kinds[:, :, None] == kinds[:, None, :], -1).sum(axis=2)
+            return _Determinant(orbitals, rank < np.take_along_axis(counts, kinds, axis=1))
         occupied = np.zeros((len(self.nelec), self.irreps.size), bool)
         for spin in reversed(range(len(self.nelec))):
             level = levels[min(spin, self.sets - 1)]
@@ -138,33 +141,12 @@ def _densities(det: _Determinant) -> np.ndarray:
 
 def _first_guess(problem: _Problem) -> _Determinant:
     """Orbitals in the field of superposed spherical atoms."""
-    values, vectors = np.linalg.eigh(scf.hf.init_guess_by_minao(problem.mol) / 2)
+    mol, spins = problem.mol, len(problem.nelec)
+    values, vectors = np.linalg.eigh(scf.hf.init_guess_by_minao(mol) / 2)
     kept = values > 1e-8
     fock = problem.build([vectors[:, kept] * np.sqrt(values[kept])])[1]
-    fock = np.repeat(problem.basis.T @ fock @ problem.basis, len(problem.nelec), axis=0)
-    return problem.diagonalise(fock[: problem.sets], fock, _atomic_counts(problem))
-
-
-def _atomic_counts(problem: _Problem) -> np.ndarray | None:
-    """[spin, irrep] electrons of a lone atom's ground state, so that no job finds another."""
-    mol = problem.mol
-    if mol.natm > 1:
-        return None
-    configuration = ground_configuration(gto.charge(mol.atom_pure_symbol(0)), mol.charge)
-    if configuration is None or sum(unpaired_electrons(configuration)) != mol.spin:
-        return None
-    group = point_group(mol)
-    in_ecp = gto.ecp.core_configuration(mol.atom_nelec_core(0), mol.atom_pure_symbol(0))
-    counts = np.zeros((2, group.order), int)
-    for l, unpaired in enumerate(unpaired_electrons(configuration)):
-        irreps = [group.irrep_of(parity) for parity in harmonic_parities(l)]
-        for spin, sign in enumerate((1, -1)):
-            full, extra = divmod((configuration[l] + sign * unpaired) // 2, 2 * l + 1)
-            chosen = _FILLING.get(extra, {}).get(l, range(extra))
-            np.add.at(counts[spin], irreps, full - in_ecp[l])
-            np.add.at(counts[spin], [irreps[m] for m in chosen], 1)
-    room = np.bincount(problem.irreps, minlength=group.order)
-    return counts[: len(problem.nelec)] if np.all((counts >= 0) & (counts <= room)) else None
+    fock = np.repeat(problem.basis.T @ fock @ problem.basis, spins, axis=0)
+    return problem.diagonalise(fock[: problem.sets], fock, problem.counts)
 
 
 def _iterate(
@@ -176,8 +158,8 @@ def _iterate(
     """
     diis = lib.diis.DIIS(incore=True)
     diis.space, diis.verbose = 12, 0
-    counts = _atomic_counts(problem)
-    if follow:
+    counts = problem.counts
+    if follow and counts is None:
         counts = np.array([np.bincount(problem.irreps, o) for o in det.occupied])
     visited = []
     for cycle in range(DIIS_CYCLES):

@@ -133,7 +133,7 @@ def _costs(job: Job) -> list[Cost]:
             grid = Cost(_grid_points(molecule) * (3e-5 + 2e-11 * work), 0, 80 + 1e-5 * work)
             return [*_transformed(molecule, mu, choice, o), grid]
         case "sixdim":
-            passes = 6 if job.settings.get("geminals") == "fitted" else 1
+            passes = 14 if job.settings.get("geminals") == "fitted" else 1
             return [Cost(1 + 0.7 * spins * passes * len(molecule.centres) ** 2, 0, 150)]
         case "quadrature":
             return [Cost(12.0 * spins * len(molecule.centres) ** 2, 0, 100)]

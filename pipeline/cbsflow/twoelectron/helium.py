@@ -10,6 +10,7 @@ from pyscf import gto
 
 from cbsflow.cipsi import Problem, full_ci
 from cbsflow.errors import InputError
+from cbsflow.methods.atom import momenta
 from cbsflow.methods.grid import ao_values
 from cbsflow.methods.hamiltonian import correlation_problem
 from cbsflow.methods.reference import Reference
@@ -89,8 +90,7 @@ def helium_state(reference: Reference, memory_mb: float = 2000.0) -> HeliumState
     matrix[psi.dets[:, 0], psi.dets[:, 1] - n] = psi.coeff
     matrix *= np.sign(matrix[0, 0])
     # Shells of different l are nearly degenerate, so each l is diagonalised on its own.
-    momenta = np.repeat([mol.bas_angular(s) for s in range(mol.nbas)], np.diff(mol.ao_loc_nr()))
-    of_orbital = momenta[abs(reference.orbitals(0)).argmax(axis=0)]
+    of_orbital = momenta(mol)[abs(reference.orbitals(0)).argmax(axis=0)]
     coeff, natural, labels = [], [], []
     for l in np.unique(of_orbital):
         block = np.eye(n)[:, of_orbital == l]
