@@ -1,4 +1,4 @@
-"""From a study file to basis-set limits: see README.md and docs/architecture.md."""
+# From a study file to basis-set limits: see README.md and docs/architecture.md.
 
 import sys
 

@@ -206,8 +206,8 @@ def main() -> None:
                 error, bar, usual = 1e3 * rows[["error", "bar", "literature"]].mean()
                 print(
                     f"{key(method, family, long_range, cardinal, True):24}{len(rows):3} "
-                    f"{'differences' if difference else 'totals':12} error {error:.3f} mEh (literature "
-                    f"{usual:.3f})  bar {bar:.2f}  covered {rows['covered'].mean():.0%}"
+                    f"{'differences' if difference else 'totals':12} error {error:.3f} mEh "
+                    f"(literature {usual:.3f})  bar {bar:.2f}  covered {rows['covered'].mean():.0%}"
                 )
     if arguments.write:
         lines = ",\n".join(

@@ -150,7 +150,8 @@ def main() -> None:
                 name,
                 "Arrow",
                 theirs,
-                f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, {memory:.2f} of its memory",
+                f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, "
+                f"{memory:.2f} of its memory",
             )
         if name in arguments.pyci and importlib.util.find_spec("pyci"):
             theirs = call(__file__, "pyci_task", name, str(folder / "FCIDUMP"))

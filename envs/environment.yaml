@@ -9,7 +9,6 @@ dependencies:
   - h5py
   - jinja2>=3.1
   - matplotlib-base>=3.8
-  - mpmath>=1.3
   - netcdf4>=1.6
   - numba>=0.60
   - numpy>=2.0

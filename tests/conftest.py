@@ -12,7 +12,11 @@ BIN = Path(sys.executable).parent
 
 # Seeded, so that a failure repeats; no deadline, since kernels compile on their first call.
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

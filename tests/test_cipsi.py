@@ -53,11 +53,17 @@ def dense_fci(h1, eri, nelec):
     spins, vectors = np.linalg.eigh([fci.spin_op.contract_ss(u, n, nelec).ravel() for u in units])
     pure = vectors[:, spins < spins[0] + 0.5]
     energies, states = np.linalg.eigh(pure.T @ h @ pure)
-    return energies[0], (pure @ states[:, 0]).reshape(shape), np.append(energies, np.inf)[1] - energies[0]
+    return (
+        energies[0],
+        (pure @ states[:, 0]).reshape(shape),
+        np.append(energies, np.inf)[1] - energies[0],
+    )
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 4), st.integers(0, 3), st.booleans())
+@given(
+    st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 4), st.integers(0, 3), st.booleans()
+)
 def test_random_hamiltonians_give_fci(seed, n, alpha, beta, natural):
     nelec = (min(alpha, n), min(alpha, beta, n))
     random = np.random.default_rng(seed)
@@ -74,12 +80,16 @@ def test_random_hamiltonians_give_fci(seed, n, alpha, beta, natural):
     assert np.einsum("kpr,kqs->pqrs", *[psi.geminals()] * 2) == pytest.approx(two[1], abs=tolerance)
 
 
-@pytest.mark.parametrize(("atom", "spin"), [("Li 0 0 0; H 0 0 1.6", 0), ("Be 0 0 0; H 0 0 1.3", 1), ("C", 2)])
+@pytest.mark.parametrize(
+    ("atom", "spin"), [("Li 0 0 0; H 0 0 1.6", 0), ("Be 0 0 0; H 0 0 1.3", 1), ("C", 2)]
+)
 def test_molecules_give_fci(atom, spin):
     mf = mean_field(atom, "6-31g", spin, "D2h" if atom == "C" else True)
     h1, eri, nelec, constant, irreps = integrals(mf)
     result = cipsi(h1, eri, nelec, constant, irreps, pt2_max=0)
-    solver = fci.direct_spin1_symm.FCI(mf.mol).set(conv_tol=1e-14, conv_tol_residual=1e-9, lindep=1e-20)
+    solver = fci.direct_spin1_symm.FCI(mf.mol).set(
+        conv_tol=1e-14, conv_tol_residual=1e-9, lindep=1e-20
+    )
     energy, vector = solver.kernel(h1, eri, len(h1), nelec, ecore=constant, orbsym=irreps)
     assert result.e_total == pytest.approx(energy, abs=1e-8)
     one, two = solver.make_rdm12s(vector, len(h1), nelec)
@@ -96,8 +106,12 @@ def exact_pt2(h1, eri, nelec, psi):
     where = tuple(fci.cistring.strs2addr(n, k, s) for k, s in zip(nelec, strings, strict=True))
     vector = np.zeros([fci.cistring.num_strings(n, k) for k in nelec])
     vector[where] = psi.coeff
-    image = fci.direct_spin1.contract_2e(fci.direct_spin1.absorb_h1e(h1, eri, n, nelec, 0.5), vector, n, nelec)
-    gaps = fci.direct_spin1.make_hdiag(h1, eri, n, nelec).reshape(vector.shape) - np.vdot(vector, image)
+    image = fci.direct_spin1.contract_2e(
+        fci.direct_spin1.absorb_h1e(h1, eri, n, nelec, 0.5), vector, n, nelec
+    )
+    gaps = fci.direct_spin1.make_hdiag(h1, eri, n, nelec).reshape(vector.shape) - np.vdot(
+        vector, image
+    )
     image[where], gaps[where] = 0, 1
     return -np.sum(image**2 / gaps), np.sum((image / gaps) ** 2)
 
@@ -107,7 +121,9 @@ def test_pt2_of_a_small_space_is_exact():
     result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=80)
     energy, norm = exact_pt2(h1, eri, nelec, result.wave_function)
     last = result.rounds[-1]
-    assert (last.e_pt2, last.e_rpt2, last.e_pt2_error) == pytest.approx((energy, energy / (1 + norm), 0), abs=1e-10)
+    assert (last.e_pt2, last.e_rpt2, last.e_pt2_error) == pytest.approx(
+        (energy, energy / (1 + norm), 0), abs=1e-10
+    )
     assert last.determinants <= 80 and not result.converged
     assert "max_determinants" in result.warning and f"{energy:.2e}" in result.warning
 
@@ -115,7 +131,9 @@ def test_pt2_of_a_small_space_is_exact():
 def test_sampled_pt2_scatters_as_its_error_bar_says(monkeypatch):
     h1, eri, nelec, constant, irreps = water()
     seen = []
-    monkeypatch.setattr(driver, "Perturbation", lambda *a: seen.append(perturbation.Perturbation(*a)) or seen[-1])
+    monkeypatch.setattr(
+        driver, "Perturbation", lambda *a: seen.append(perturbation.Perturbation(*a)) or seen[-1]
+    )
     result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=1500)
     exact = exact_pt2(h1, eri, nelec, result.wave_function)[0]
     seen[-1].parallel = lambda function, items: list(map(function, items))
@@ -127,7 +145,9 @@ def test_sampled_pt2_scatters_as_its_error_bar_says(monkeypatch):
 
 
 def test_the_seed_decides_and_threads_do_not():
-    runs = [cipsi(*water(), seed=seed, threads=threads) for seed, threads in ((5, 1), (5, 3), (6, 1))]
+    runs = [
+        cipsi(*water(), seed=seed, threads=threads) for seed, threads in ((5, 1), (5, 3), (6, 1))
+    ]
     assert runs[0].rounds == runs[1].rounds != runs[2].rounds
 
 
@@ -147,7 +167,11 @@ def test_extrapolation_covers_fci_and_the_space_about_doubles():
 
 @pytest.mark.parametrize(
     ("atom", "basis", "size"),
-    [("H 0 0 0; H 0 0 6", "cc-pvdz", (10, 2)), ("O 0 0 0; O 0 0 1.2", "6-31g", (8, 12)), ("N 0 0 0; N 0 0 3", "6-31g", (7, 6))],
+    [
+        ("H 0 0 0; H 0 0 6", "cc-pvdz", (10, 2)),
+        ("O 0 0 0; O 0 0 1.2", "6-31g", (8, 12)),
+        ("N 0 0 0; N 0 0 3", "6-31g", (7, 6)),
+    ],
 )
 def test_a_singlet_stays_a_singlet(atom, basis, size):
     """With no irreps given, so that only the spin keeps the triplet out. O2's lies far below."""
@@ -155,7 +179,9 @@ def test_a_singlet_stays_a_singlet(atom, basis, size):
     (h1, constant), eri = active.get_h1eff(), active.get_h2eff()
     result = cipsi(h1, eri, size[1], constant, pt2_max=1e-8)
     assert result.rounds[-1].s2 < 1e-5
-    assert result.e_total == pytest.approx(constant + dense_fci(h1, eri, (size[1] // 2,) * 2)[0], abs=1e-7)
+    assert result.e_total == pytest.approx(
+        constant + dense_fci(h1, eri, (size[1] // 2,) * 2)[0], abs=1e-7
+    )
 
 
 def test_a_large_space_is_completed_once_its_spin_strays(caplog):
@@ -259,14 +285,24 @@ def test_a_damaged_fcidump_is_refused_with_its_line(dump, line, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_other_spellings_of_an_fcidump_are_the_same(dump, encoding):
     clean = read_fcidump(dump)
-    dump.write_bytes(dump.read_text().lower().replace("e-", "D-").replace("&end", "/").replace("\n", "\r\n").encode(encoding))
+    dump.write_bytes(
+        dump.read_text()
+        .lower()
+        .replace("e-", "D-")
+        .replace("&end", "/")
+        .replace("\n", "\r\n")
+        .encode(encoding)
+    )
     assert np.array_equal(read_fcidump(dump).two_body, clean.two_body)
 
 
 def test_kernels_compile_once_when_jobs_start_together(tmp_path):
     code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    jobs = [subprocess.Popen([sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    jobs = [
+        subprocess.Popen([sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, text=True)
+        for _ in range(3)
+    ]
     outputs = [job.communicate()[0] for job in jobs]
     assert all(output.endswith(f"{2**40}\n") for output in outputs)
     assert sum("data saved" in output for output in outputs) == 1
@@ -275,5 +311,8 @@ def test_kernels_compile_once_when_jobs_start_together(tmp_path):
 def test_kernels_work_where_no_cache_can_be_written():
     """Numba is left only a place that it cannot write, as with a read-only package and home."""
     code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
-    env = os.environ | {"NUMBA_CACHE_DIR": "/dev/null/cache", "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    env = os.environ | {
+        "NUMBA_CACHE_DIR": "/dev/null/cache",
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+    }
     assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == f"{2**40}\n"

@@ -32,7 +32,9 @@ def exact(reference):
 
 
 def test_pbe_is_molpros():
-    found = cbsflow.basis_set_correction(molecule("F 0 0 0; H 0 0 0.9157412", "cc-pvtz"), frozen_core=False)
+    found = cbsflow.basis_set_correction(
+        molecule("F 0 0 0; H 0 0 0.9157412", "cc-pvtz"), frozen_core=False
+    )
     assert found == pytest.approx(-0.07905824, abs=1e-6)
 
 
@@ -70,17 +72,26 @@ def test_exact_properties(functional):
     parts = correction(molecule("Ne")) + correction(molecule("H 0 0 0; H 0 0 0.74"))
     assert correction(apart) == pytest.approx(parts, abs=1e-6)
     mol = gto.M(atom=WATER, basis="cc-pvdz")
-    turned = mol.set_geom_(Rotation.from_rotvec([1, 2, 3]).apply(mol.atom_coords()), "bohr", inplace=False)
+    turned = mol.set_geom_(
+        Rotation.from_rotvec([1, 2, 3]).apply(mol.atom_coords()), "bohr", inplace=False
+    )
     assert correction(turned) == pytest.approx(correction(mol), abs=1e-8)
 
 
-@pytest.mark.parametrize(("atom", "spin", "frozen"), [(WATER, 0, 0), ("O 0 0 0; O 0 0 1.2", 2, 2), ("Cl", 1, 5)])
+@pytest.mark.parametrize(
+    ("atom", "spin", "frozen"), [(WATER, 0, 0), ("O 0 0 0; O 0 0 1.2", 2, 2), ("Cl", 1, 5)]
+)
 @pytest.mark.parametrize("memory_mb", [0, 500])
 def test_factorised_is_exact(atom, spin, frozen, memory_mb):
     reference = run_scf(molecule(atom, spin=spin))
     kinds = (exact(reference), FittedIntegrals(reference.mol, math.inf, Scratch(memory_mb)))
     found = [
-        corrections(reference.mol, interaction.determinant_interaction(reference, kind, frozen), [reference.occupied(frozen)], "lda")
+        corrections(
+            reference.mol,
+            interaction.determinant_interaction(reference, kind, frozen),
+            [reference.occupied(frozen)],
+            "lda",
+        )
         for kind in kinds
     ]
     assert found[1] == pytest.approx(found[0], abs=5e-6 * reference.mol.natm)
@@ -106,7 +117,9 @@ def test_w_averages_to_the_coulomb_repulsion():
     """The definition of W (Giner et al., Eq. 27), on a product grid."""
     reference = run_scf(molecule("He"))
     grid = dft.Grids(reference.mol).set(atom_grid=(24, 14), alignment=0).build()
-    charge = (reference.occupied()[0].T @ ao_values(reference.mol, grid.coords)[0])[0] ** 2 * grid.weights
+    charge = (reference.occupied()[0].T @ ao_values(reference.mol, grid.coords)[0])[
+        0
+    ] ** 2 * grid.weights
     w = interaction.from_determinant(reference, exact(reference), 0)
     values = np.nan_to_num([w(point, grid.coords) for point in grid.coords], posinf=0)
     expected = ao2mo.full(reference.mol, reference.occupied()[0]).item()
@@ -115,7 +128,10 @@ def test_w_averages_to_the_coulomb_repulsion():
 
 def test_the_radial_profile_integrates_to_the_correction():
     reference = run_scf(molecule("O", spin=2), restricted=True)
-    w, radii = interaction.from_determinant(reference, exact(reference), 0), np.linspace(0, 2.5, 500) ** 2
+    w, radii = (
+        interaction.from_determinant(reference, exact(reference), 0),
+        np.linspace(0, 2.5, 500) ** 2,
+    )
     profile = radial_profile(reference.mol, w, reference.occupied(), "lda", radii)
     whole = corrections(reference.mol, w, [reference.occupied()], "lda")[0]
     assert np.trapezoid(profile, radii) == pytest.approx(whole, abs=3e-5)

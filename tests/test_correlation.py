@@ -29,18 +29,25 @@ def molecule(atom, basis="6-31g", spin=0):
 
 def test_mp2_is_psi4s():
     """Psi4's cbs-xtpl-energy-conv."""
-    found = cbsflow.energy(molecule("O; H 1 1.0; H 1 1.0 2 104.5", "aug-cc-pvdz"), frozen_core=False)
+    found = cbsflow.energy(
+        molecule("O; H 1 1.0; H 1 1.0 2 104.5", "aug-cc-pvdz"), frozen_core=False
+    )
     assert (found.e_scf, found.e_total) == pytest.approx((-76.03568945, -76.26125553), abs=1e-6)
 
 
-@pytest.mark.parametrize(("atom", "spin", "restricted"), [(WATER, 0, True), (AMIDOGEN, 1, False), (AMIDOGEN, 1, True)])
+@pytest.mark.parametrize(
+    ("atom", "spin", "restricted"), [(WATER, 0, True), (AMIDOGEN, 1, False), (AMIDOGEN, 1, True)]
+)
 def test_coulomb_methods_and_their_large_mu_limits_are_pyscfs(atom, spin, restricted):
     mol = molecule(atom, spin=spin)
     mf = (scf.RHF if restricted else scf.UHF)(mol).run(conv_tol=1e-12)
     solver = cc.CCSD(mf, frozen=1).run(conv_tol=1e-9)
     theirs = {"ccsd": solver.e_corr}
     if not (spin and restricted):  # PySCF leaves out the semicanonical orbitals and singles
-        theirs |= {"mp2": mp.MP2(mf, frozen=1).kernel()[0], "ccsd(t)": solver.e_corr + solver.ccsd_t()}
+        theirs |= {
+            "mp2": mp.MP2(mf, frozen=1).kernel()[0],
+            "ccsd(t)": solver.e_corr + solver.ccsd_t(),
+        }
     for method, expected in theirs.items():
         for mu, tolerance in ((math.inf, 1e-7), (2000.0, 5e-6)):
             found = cbsflow.energy(mol, method, mu, restricted=restricted)
@@ -64,7 +71,10 @@ def test_restricted_open_shell_mp2_is_the_first_step_of_pyscfs_ccsd():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_the_same_on_fitted_integrals(method, atom, spin):
     reference = run_scf(molecule(atom, "cc-pvdz", spin), 0.5)
-    kinds = [kind(reference.mol, 0.5, Scratch(mb)) for kind, mb in ((ExactIntegrals, 500), (FittedIntegrals, 0))]
+    kinds = [
+        kind(reference.mol, 0.5, Scratch(mb))
+        for kind, mb in ((ExactIntegrals, 500), (FittedIntegrals, 0))
+    ]
     if method == "rpax-so2" and spin:
         with pytest.raises(cbsflow.InputError, match="closed shells"):
             METHODS[method](reference, kinds[0], 1)
@@ -73,7 +83,9 @@ def test_every_method_is_the_same_on_fitted_integrals(method, atom, spin):
         assert fitted == pytest.approx(exact, abs=2e-8)
 
 
-@pytest.mark.parametrize(("atom", "spin", "frozen"), [("He", 0, 0), ("H 0 0 0; H 0 0 1.4", 0, 0), ("Be", 2, 1)])
+@pytest.mark.parametrize(
+    ("atom", "spin", "frozen"), [("He", 0, 0), ("H 0 0 0; H 0 0 1.4", 0, 0), ("Be", 2, 1)]
+)
 def test_long_range_ccsd_is_fci_for_two_electrons(atom, spin, frozen):
     mol = molecule(atom, "cc-pvtz", spin)
     problem = correlation_problem(run_scf(mol, 0.5, restricted=True), frozen)
@@ -96,7 +108,9 @@ def test_drpa_is_the_plasmon_formula(atom, spin, mu):
     spaces = reference.spaces(1) * (1 if spin else 2)
     with reference.mol.with_range_coulomb(0 if mu > 9 else mu):
         eri = reference.mol.intor("int2e")
-    products = np.concatenate([np.einsum("pi,qa->iapq", *s.ov).reshape(s.gaps.size, -1) for s in spaces])
+    products = np.concatenate(
+        [np.einsum("pi,qa->iapq", *s.ov).reshape(s.gaps.size, -1) for s in spaces]
+    )
     k = products @ eri.reshape(products.shape[1], -1) @ products.T
     a = np.diag(np.concatenate([s.gaps.ravel() for s in spaces])) + k
     plasmons = np.sqrt(np.linalg.eigvals((a - k) @ (a + k)).real)
@@ -109,7 +123,9 @@ def test_drpa_at_large_mu_is_pyscfs():
 
     mol = molecule(WATER)
     mf = scf.RHF(mol).density_fit("cc-pv5z-ri").run()
-    assert cbsflow.energy(mol, "drpa", 2000.0, frozen_core=False).e_corr == pytest.approx(RPA(mf).kernel(), abs=3e-5)
+    assert cbsflow.energy(mol, "drpa", 2000.0, frozen_core=False).e_corr == pytest.approx(
+        RPA(mf).kernel(), abs=3e-5
+    )
 
 
 def test_rpax_so2_is_mp2_at_second_order():

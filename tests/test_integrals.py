@@ -45,10 +45,15 @@ def test_every_contraction_is_the_naive_one(kind, memory_mb):
     a, b = np.random.default_rng(0).normal(size=(2, mol.nao, 4)) / 5
     vj, _ = found.jk([np.eye(mol.nao)], with_k=False)
     assert vj == pytest.approx(np.einsum("pqrr->pq", eri), abs=1e-6)
-    assert found.jk([a], with_j=False)[1][0] == pytest.approx(np.einsum("pqrs,qi,ri->ps", eri, a, a), abs=1e-7)
+    assert found.jk([a], with_j=False)[1][0] == pytest.approx(
+        np.einsum("pqrs,qi,ri->ps", eri, a, a), abs=1e-7
+    )
     whole = np.einsum("pqrs,pi,qa,rj,sb->ijab", eri, a, b, b, a, optimize=True)
     assert np.array(list(found.slabs((a, b), (b, a)))) == pytest.approx(whole, abs=1e-7)
-    whole, (p, q) = np.einsum("pqrs,pi,qj,rk,sl->ijkl", eri, a, a, a, a, optimize=True), np.tril_indices(4)
+    whole, (p, q) = (
+        np.einsum("pqrs,pi,qj,rk,sl->ijkl", eri, a, a, a, a, optimize=True),
+        np.tril_indices(4),
+    )
     assert found.packed(a) == pytest.approx(whole[p, q][:, p, q], abs=1e-7)
 
 

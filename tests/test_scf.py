@@ -29,7 +29,11 @@ def stock_rsh(mol, mu, kind=dft.KS):
 
 @pytest.mark.parametrize(
     ("atom", "spin", "restricted", "mu"),
-    [(PYRAMID, 0, False, 0.5), ("N 0 0 0; H 0 .8 .6; H 0 -.8 .6", 1, False, 0.3), ("N", 3, True, 1.0)],
+    [
+        (PYRAMID, 0, False, 0.5),
+        ("N 0 0 0; H 0 .8 .6; H 0 -.8 .6", 1, False, 0.3),
+        ("N", 3, True, 1.0),
+    ],
 )
 def test_rsh_is_pyscfs(atom, spin, restricted, mu):
     mol = oriented(molecule(atom, spin=spin))
@@ -48,7 +52,10 @@ def test_limits_of_mu_are_kohn_sham_and_hartree_fock(functional, xc):
     mol = oriented(molecule("O 0 0 0; O 0 0 1.2", "6-31g", spin=2))
     kohn_sham = dft.UKS(mol, xc=xc)
     kohn_sham.grids.level = 4
-    ours = {mu: cbsflow.energy(mol, "mp2", mu, functional=functional) for mu in (0, 1e-5, 1000, math.inf)}
+    ours = {
+        mu: cbsflow.energy(mol, "mp2", mu, functional=functional)
+        for mu in (0, 1e-5, 1000, math.inf)
+    }
     assert ours[0].e_total == pytest.approx(kohn_sham.kernel(), abs=1e-6)
     assert ours[0].e_corr == 0
     assert ours[1e-5].e_total == pytest.approx(ours[0].e_total, abs=1e-5)
@@ -84,7 +91,14 @@ def test_a_turned_molecule_keeps_its_symmetry_and_energy(atom, order):
 
 @pytest.mark.parametrize(
     ("atom", "spin", "numerical"),
-    [("C", 2, -37.6886), ("Ti", 2, -848.4060), ("Cr", 6, -1043.3564), ("Mn", 5, -1149.8662), ("Fe", 4, -1262.4437), ("Ni", 2, -1506.8709)],
+    [
+        ("C", 2, -37.6886),
+        ("Ti", 2, -848.4060),
+        ("Cr", 6, -1043.3564),
+        ("Mn", 5, -1149.8662),
+        ("Fe", 4, -1262.4437),
+        ("Ni", 2, -1506.8709),
+    ],
 )
 @pytest.mark.parametrize("restricted", [True, False])
 def test_an_atom_is_in_its_ground_configuration(atom, spin, numerical, restricted):
@@ -94,7 +108,11 @@ def test_an_atom_is_in_its_ground_configuration(atom, spin, numerical, restricte
 
 
 def test_triplet_carbon_is_one_state_in_every_job():
-    found = [our_scf.run_scf(molecule("C", f"cc-pv{x}z", spin=2), mu) for x in "dt" for mu in (0, 0.5, math.inf)]
+    found = [
+        our_scf.run_scf(molecule("C", f"cc-pv{x}z", spin=2), mu)
+        for x in "dt"
+        for mu in (0, 0.5, math.inf)
+    ]
     assert len({reference.state() for reference in found}) == 1
     assert [reference.spin_square() for reference in found] == pytest.approx([2] * 6, abs=0.02)
 
@@ -107,10 +125,14 @@ def test_dependent_functions_are_dropped():
     assert alone - 6e-4 < found.energy < alone + 1e-6  # the Hartree-Fock limit is 0.5 mEh lower
 
 
-@pytest.mark.parametrize(("spin", "restricted", "mu"), [(0, False, 0.5), (2, True, math.inf), (2, False, math.inf)])
+@pytest.mark.parametrize(
+    ("spin", "restricted", "mu"), [(0, False, 0.5), (2, True, math.inf), (2, False, math.inf)]
+)
 def test_direct_minimisation_takes_over_from_diis(monkeypatch, spin, restricted, mu):
     mol = oriented(molecule(WATER, "6-31g", spin=spin))
-    theirs = stock_rsh(mol, mu).e_tot if mu < 9 else (scf.ROHF if restricted else scf.UHF)(mol).kernel()
+    theirs = (
+        stock_rsh(mol, mu).e_tot if mu < 9 else (scf.ROHF if restricted else scf.UHF)(mol).kernel()
+    )
     monkeypatch.setattr(our_scf, "DIIS_CYCLES", 6)
     assert our_scf.run_scf(mol, mu, restricted=restricted).energy == pytest.approx(theirs, abs=1e-7)
 

@@ -29,7 +29,9 @@ def unit(one, other):
 
 def test_values_are_derivatives_along_the_centre():
     point, step = np.array([[0.5, 0.4, -0.3]]), np.array([1e-5, 0, 0])
-    ahead, behind = (hermite.values(A._replace(centre=A.centre + s), point)[0] for s in (step, -step))
+    ahead, behind = (
+        hermite.values(A._replace(centre=A.centre + s), point)[0] for s in (step, -step)
+    )
     assert hermite.values(A, point)[1] == pytest.approx((ahead - behind) / 2e-5)
 
 
@@ -39,7 +41,9 @@ def test_potentials_against_a_quadrature_centred_on_the_singularity(point, beta)
     x, w = special.roots_legendre(120)
     sphere, r = dft.LebedevGrid.MakeAngularGrid(590), 4.5 * (x + 1)
     weights = np.outer(4.5 * w * r * np.exp(-beta * r**2), 4 * np.pi * sphere[:, 3]).ravel()
-    expected = hermite.values(A, (point + r[:, None, None] * sphere[:, :3]).reshape(-1, 3)) @ weights
+    expected = (
+        hermite.values(A, (point + r[:, None, None] * sphere[:, :3]).reshape(-1, 3)) @ weights
+    )
     assert hermite.potentials(A, point[None], beta)[:, 0] == pytest.approx(expected, abs=1e-9)
 
 
@@ -64,10 +68,19 @@ def test_the_recipe_is_table_1():
 
 def test_the_kernel_is_eq_14():
     random = np.random.default_rng(0)
-    points = sixdim.Points(random.normal(size=(60, 3)) * np.geomspace(1e-3, 9, 60)[:, None], random.random(60) * 50, np.ones(60), 0)
+    points = sixdim.Points(
+        random.normal(size=(60, 3)) * np.geomspace(1e-3, 9, 60)[:, None],
+        random.random(60) * 50,
+        np.ones(60),
+        0,
+    )
     k = np.cbrt(6 * np.pi**2 * points.density)
-    x = (k[:, None] + k) / 2 * np.linalg.norm(points.coords[:, None] - points.coords, axis=2) + 1e-30
-    assert sixdim.uniform_gas_hole(points, points) == pytest.approx(-9 * (special.spherical_jn(1, x) / x) ** 2, abs=1e-11)
+    x = (k[:, None] + k) / 2 * np.linalg.norm(
+        points.coords[:, None] - points.coords, axis=2
+    ) + 1e-30
+    assert sixdim.uniform_gas_hole(points, points) == pytest.approx(
+        -9 * (special.spherical_jn(1, x) / x) ** 2, abs=1e-11
+    )
 
 
 def test_the_reference_is_good_to_a_microhartree():
@@ -81,12 +94,18 @@ def test_a_unit_kernel_gives_j_and_the_exact_hole_e_x():
     vj, vk = mf.get_jk(dm=dm)
     j, e_x = np.vdot(dm.sum(axis=0), vj.sum(axis=0)) / 2, -np.vdot(dm, vk) / 2
     hole, grids = sixdim.exact_exchange_hole(mol, dm), {"outer": (60, 6), "inner": (99, 590)}
-    assert sixdim.reference_integral(mol, dm, unit, per_spin=False, **grids) == pytest.approx(j, abs=1e-6)
+    assert sixdim.reference_integral(mol, dm, unit, per_spin=False, **grids) == pytest.approx(
+        j, abs=1e-6
+    )
     assert sixdim.reference_integral(mol, dm, hole, **grids) == pytest.approx(e_x, abs=1e-6)
     for basis in ("def2-universal-jkfit", sixdim.hermite_basis(mol, 1)):
         expanded = {"basis": basis, "grid": (60, 26)}
-        assert sixdim.six_dimensional_integral(mol, dm, unit, per_spin=False, **expanded) == pytest.approx(j, abs=1e-3)
-        assert sixdim.six_dimensional_integral(mol, dm, hole, **expanded) == pytest.approx(e_x, abs=1e-3)
+        assert sixdim.six_dimensional_integral(
+            mol, dm, unit, per_spin=False, **expanded
+        ) == pytest.approx(j, abs=1e-3)
+        assert sixdim.six_dimensional_integral(mol, dm, hole, **expanded) == pytest.approx(
+            e_x, abs=1e-3
+        )
 
 
 def test_expansions_converge_and_the_product_grid_lags():
@@ -94,7 +113,10 @@ def test_expansions_converge_and_the_product_grid_lags():
 
     def error(*recipe, **options):
         basis = sixdim.hermite_basis(mol, *recipe, **options)
-        return abs(sixdim.six_dimensional_integral(mol, dm, basis=basis, grid=(30, 110)) - UNIFORM_GAS["He"])
+        return abs(
+            sixdim.six_dimensional_integral(mol, dm, basis=basis, grid=(30, 110))
+            - UNIFORM_GAS["He"]
+        )
 
     assert error(1) > 1e-3 > error(2) > 1e-4 > error(4)
     assert error(0, geminals="fitted") < 1e-3 < error(0)
@@ -111,7 +133,9 @@ def test_a_singular_metric_and_an_unsymmetric_kernel_change_nothing():
         return sixdim.uniform_gas_hole(one, other) + one.density[:, None] - other.density
 
     doubled = sixdim.HermiteBasis(basis.shells * 2)
-    assert sixdim.six_dimensional_integral(mol, dm, lopsided, doubled, grid=(30, 50)) == pytest.approx(plain, abs=1e-8)
+    assert sixdim.six_dimensional_integral(
+        mol, dm, lopsided, doubled, grid=(30, 50)
+    ) == pytest.approx(plain, abs=1e-8)
 
 
 def test_bad_kernels_elements_and_densities_are_refused():

@@ -17,15 +17,28 @@ def eq_19(l, mu, r1, r2):
 
         def integrand(s):
             y = mu * s
-            p1 = (mpmath.exp(-(y**2)) - 2) / (2 * mpmath.sqrt(mpmath.pi) * y) + (2 + 1 / y**2) * mpmath.erf(y) / 4
-            return s * p1 * mpmath.legendre(l, (r1**2 + r2**2 - s**2) / (2 * r1 * r2)) * s / (r1 * r2)
+            p1 = (mpmath.exp(-(y**2)) - 2) / (2 * mpmath.sqrt(mpmath.pi) * y) + (
+                2 + 1 / y**2
+            ) * mpmath.erf(y) / 4
+            return (
+                s * p1 * mpmath.legendre(l, (r1**2 + r2**2 - s**2) / (2 * r1 * r2)) * s / (r1 * r2)
+            )
 
         edges = [abs(r1 - r2), min(abs(r1 - r2) + 8 / mu, (r1 + r2 + abs(r1 - r2)) / 2), r1 + r2]
         return float((2 * l + 1) * mpmath.quad(integrand, edges, method="gauss-legendre") / 2)
 
 
 @pytest.mark.parametrize(
-    "case", [(0, 0.5, 1, 1), (1, 0.5, 1, 1), (20, 0.5, 1, 1), (18, 0.1, 1, 1), (0, 1e-4, 0.2, 3), (7, 2, 0.3, 2.5), (9, 50, 1, 1)]
+    "case",
+    [
+        (0, 0.5, 1, 1),
+        (1, 0.5, 1, 1),
+        (20, 0.5, 1, 1),
+        (18, 0.1, 1, 1),
+        (0, 1e-4, 0.2, 3),
+        (7, 2, 0.3, 2.5),
+        (9, 50, 1, 1),
+    ],
 )
 def test_long_range_coefficients_keep_eight_digits(case):
     assert twoelectron.partial_wave(*case) == pytest.approx(eq_19(*case), rel=1e-9, abs=0)
@@ -41,7 +54,9 @@ def test_large_mu_gives_eq_11(l):
 def test_the_expansion_sums_to_its_function(mu):
     theta = np.linspace(0, np.pi, 7)
     whole = twoelectron.cusp_function(np.sqrt(0.25 + 4 - 2 * np.cos(theta)), mu)
-    assert twoelectron.truncated_expansion(25, theta, mu, 0.5, 2.0) == pytest.approx(whole, rel=1e-10)
+    assert twoelectron.truncated_expansion(25, theta, mu, 0.5, 2.0) == pytest.approx(
+        whole, rel=1e-10
+    )
 
 
 def test_the_laws_are_those_of_the_paper():
@@ -64,13 +79,19 @@ def test_hylleraas_has_the_exact_energy_and_cusp():
 @pytest.mark.parametrize(("interaction", "mu"), [("coulomb", math.inf), ("long_range", 0.5)])
 def test_truncated_ci_is_table_v(interaction, mu):
     state = twoelectron.helium_fci("cc-pVQZ", mu)
-    rows = [r for r in published("franck2015_table5") if (r["interaction"], r["cardinal"]) == (interaction, 4)]
+    rows = [
+        r
+        for r in published("franck2015_table5")
+        if (r["interaction"], r["cardinal"]) == (interaction, 4)
+    ]
     ours = [1e3 * state.truncated_energy(row["rank"]) for row in rows]
     assert len(rows) == 5 and ours == pytest.approx([row["e_corr_mEh"] for row in rows], abs=0.002)
 
 
 def test_fci_approaches_hylleraas_away_from_the_cusp():
-    far = twoelectron.helium_fci("cc-pVQZ")(twoelectron.on_circle([0]), twoelectron.on_circle([2.0]))
+    far = twoelectron.helium_fci("cc-pVQZ")(
+        twoelectron.on_circle([0]), twoelectron.on_circle([2.0])
+    )
     assert far[0] == pytest.approx(twoelectron.solve_hylleraas(10)(0.5, 0.5, np.sin(1.0)), rel=0.01)
 
 

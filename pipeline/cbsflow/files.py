@@ -42,7 +42,7 @@ def write_if_changed(path: Path, text: str) -> None:
 def lock(path: Path, waiting_message: str | None) -> IO[str]:
     """Hold `path` until the returned file is closed or the process ends.
 
-    If another process holds it: wait, saying the message if it has any words; with None, raise BlockingIOError.
+    If another process holds it: wait, and log any message; with None, raise BlockingIOError.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("a")

@@ -14,9 +14,9 @@ for rule_name, kinds in JOB_RULES.items():
             f"{JOB}/benchmark.tsv"
         wildcard_constraints:
             job=f"(?:{kinds})_[^/]+",
+        retries: 2
         group:
             flow.job_group
-        retries: 2
         conda:
             ENVIRONMENT
         threads: flow.job_threads

@@ -35,7 +35,7 @@ def gather(plan: dict[str, Any], jobs: Path = store.JOBS) -> xr.Dataset:
     rounds = max(len(row.get("round_determinants", ())) for row in rows)
     arrays: dict[str, np.ndarray] = {name: np.full(shape, np.nan) for name in ENERGIES}
     for row in rows:
-        index = tuple(k[row.pop(dim)] for k, dim in zip(place, DIMS, strict=True))
+        index: Any = tuple(k[row.pop(dim)] for k, dim in zip(place, DIMS, strict=True))
         for name, value in row.items():
             extra = (rounds,) if isinstance(value, list) else ()
             if name not in arrays:
@@ -49,7 +49,12 @@ def gather(plan: dict[str, Any], jobs: Path = store.JOBS) -> xr.Dataset:
 
 
 def _row(point: dict[str, Any], results: dict[str, Any]) -> dict[str, Any]:
-    row = point | {"mu": float(point["mu"]), "e_corr": 0.0, "e_correction": 0.0, "status": "done"}
+    row: dict[str, Any] = point | {
+        "mu": float(point["mu"]),
+        "e_corr": 0.0,
+        "e_correction": 0.0,
+        "status": "done",
+    }
     del row["jobs"]
     energy_of = {"scf": "e_scf", "cabs": "e_cabs", "correlation": "e_corr"}
     for part, name in point["jobs"].items():

@@ -1,4 +1,4 @@
-"""The energies of one quantity in a series of basis sets, and what is known of how they were made."""
+"""The energies of one quantity in a series of basis sets, and how they were made."""
 
 import json
 import math

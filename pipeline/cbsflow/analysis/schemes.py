@@ -73,7 +73,7 @@ def martin(x: Cardinals, e: Energies) -> float:
 
 
 def lesiuk_jeziorski(x: Cardinals, e: Energies) -> float:
-    """Coulomb correlation whose increments go as l⁻⁴, summed by ζ(4): Lesiuk and Jeziorski (2019)."""
+    """Coulomb correlation with increments in l⁻⁴, summed by ζ(4): Lesiuk and Jeziorski (2019)."""
     _require_consecutive(x)
     tail = math.pi**4 / 90 - sum(l**-4.0 for l in range(1, x[1] + 1))
     return e[1] + x[1] ** 4 * (e[1] - e[0]) * tail
@@ -101,7 +101,7 @@ def neese_valeev_correlation(x: Cardinals, e: Energies, family: str) -> float:
 
 
 class Scheme(NamedTuple):
-    """One formula for the SCF part and one for the rest; or without the second, one for the total."""
+    """One formula for the SCF part and one for the rest, or else only one for the total."""
 
     name: str
     points: int

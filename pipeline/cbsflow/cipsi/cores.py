@@ -33,8 +33,10 @@ def index_cores(
     if count >= 2**32:
         raise MemoryError(f"{len(dets):,} determinants of so many electrons are beyond the index")
     bits = max(count // 4, 1).bit_length()
-    arrays = (np.empty(count, kind) for kind in (np.int64, np.int32, np.int32))
-    cores = Cores(*arrays, np.zeros(2**bits + 1, np.uint32), 63 - bits)
+    pair, member = np.empty((2, count), np.int32)
+    cores = Cores(
+        np.empty(count, np.int64), pair, member, np.zeros(2**bits + 1, np.uint32), 63 - bits
+    )
     ranges = cut(2**bits, threads)
     parallel(lambda part: _distribute(cores, pairs, dets, keys, False, *part), ranges)
     np.cumsum(cores.directory, out=cores.directory)  # each bucket's end; filling makes it its start

@@ -1,5 +1,6 @@
 """Determinants as lists of spin orbitals, their pairs of electrons, and their hash keys."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def keys_of(dets: np.ndarray, pairs: Pairs) -> np.ndarray:
 def cut(count: int, parts: int = PARTS) -> list[tuple[int, int]]:
     """Even ranges, none of them empty."""
     ends = sorted({count * k // parts for k in range(parts + 1)})
-    return list(zip(ends, ends[1:], strict=False))
+    return list(pairwise(ends))
 
 
 @inline

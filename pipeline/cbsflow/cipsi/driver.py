@@ -237,7 +237,7 @@ class _Run:
     def choose(self, candidates: Candidates, wanted: int) -> tuple[np.ndarray, np.ndarray]:
         """The next determinants, and their first-order coefficients."""
         size, pairs = len(self.progress.dets), self.machinery.pairs
-        best = candidates.strongest(min(wanted, np.count_nonzero(candidates.energy < -1e-26)))
+        best = candidates.strongest(min(wanted, int(np.sum(candidates.energy < -1e-26))))
         wanted = min(len(best.keys), self.limit - size)
         if wanted <= 0:
             return best.dets[:0], best.coeff[:0]

@@ -74,8 +74,7 @@ class Result:
         if (
             len(x) < 3
             or abs(x[-1]) < 1e-12
-            or (np.any(np.diff(x) <= 0)
-            and abs(x[0]) < 2 * abs(x[-1]))
+            or (np.any(np.diff(x) <= 0) and abs(x[0]) < 2 * abs(x[-1]))
         ):
             return float(last), float(abs(x[-1]) / 2 + 2 * errors[-1])
         # The nearer a round is to the end, the more it counts.

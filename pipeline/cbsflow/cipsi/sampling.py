@@ -1,7 +1,7 @@
 """The part of E_PT2 that the candidates leave out, by importance sampling.
 
 A path is proposed in proportion to x = |V c| and accepted with probability min(1, x/τ). The
-determinant that it reaches is evaluated exactly, and divided by the probability of reaching it along
+determinant that it reaches is evaluated exactly, and divided by the chance of reaching it along
 any of its paths. Samples are independent and the estimate has no bias and no threshold, so the
 standard error is that of a plain mean; the cost hardly depends on the size of the space.
 """
@@ -73,8 +73,8 @@ def _propose(psi: Psi, cumulative: np.ndarray, draw: np.ndarray) -> tuple[int, i
         weight = path_weight(pairs, out, into, elements.values[elements.row[out] + into])
         left -= weight
         if left < 0:
-            return d, np.int64(out), into, weight * abs(psi.coeff[d])
-    return d, np.int64(out), begin, 0.0  # rounding at the very end of a row
+            return d, out, into, weight * abs(psi.coeff[d])
+    return d, out, begin, 0.0  # rounding at the very end of a row
 
 
 @inline
@@ -112,7 +112,7 @@ def screening_threshold(
         return 0.0
     found = np.sort(found)[::-1]
     counts = np.cumsum(cumulative[-1] / (proposals * found))
-    return float(found[min(np.searchsorted(counts, paths), found.size - 1)])
+    return float(found[min(int(np.searchsorted(counts, paths)), found.size - 1)])
 
 
 @kernel
@@ -153,7 +153,7 @@ def sample_remainder(
     seed: list[int],
     parallel: Parallel,
 ) -> Estimate:
-    """Sample until the error is below `absolute`, and below `relative` of `known` + the estimate."""
+    """Sample until the error is below `absolute`, and `relative` of `known` + the estimate."""
     streams = np.random.default_rng(seed).spawn(PARTS)
     sums, proposals, each = np.zeros(4), 0, 512
 

@@ -20,7 +20,7 @@ def cipsi(
     irrep: int | None = None,
     **options: Any,
 ) -> Result:
-    """The lowest state with S = M_S. See `make_problem` for the arguments and `Options` for more."""
+    """The lowest state with S = M_S. `make_problem` and `Options` explain the arguments."""
     return solve(make_problem(h1, eri, nelec, constant, irreps, irrep), Options(**options))
 
 

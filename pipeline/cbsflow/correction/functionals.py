@@ -1,6 +1,7 @@
 """Short-range correlation with a multideterminant reference, as energies per volume in hartree.
 
-`rho` is [spin, component, point]: the α and β densities, and for PBE their gradients. μ is in 1/bohr.
+`rho` is [spin, component, point]: the α and β densities, and for PBE their gradients.
+μ is in 1/bohr.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
 """Run one job: python -m cbsflow.jobs FOLDER.
 
-A refusal that a retry would only repeat is recorded and ends with status 0, so that the jobs grouped
-with this one go on; the workflow's last rule then fails for it. Lack of memory or disk ends with 1.
+A refusal that a retry would only repeat is recorded and ends with status 0, so that the jobs
+grouped with this one go on; the workflow's last rule then fails for it. Lack of memory or of disk
+ends with 1, and is retried.
 """
 
 import argparse
@@ -11,6 +12,8 @@ import sys
 import time
 from importlib import import_module, metadata
 from pathlib import Path
+
+from threadpoolctl import threadpool_info
 
 from cbsflow import __version__, store
 from cbsflow.errors import CalculationError, InputError
@@ -60,6 +63,7 @@ def _compute(job: JobFolder) -> None:
     usage = resource.getrusage(resource.RUSAGE_SELF)
     used = {
         "seconds": time.perf_counter() - started,
+        "threads": max(pool["num_threads"] for pool in threadpool_info()),
         "cpu_seconds": usage.ru_utime + usage.ru_stime,
         "peak_mb": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
     }

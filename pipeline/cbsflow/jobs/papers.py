@@ -26,7 +26,9 @@ LAW_L_MAX = 30
 def waves(job: JobFolder) -> dict[str, Any]:
     """Figs. 1 and 2, and the law β(μ) over many ranges of l and sets of μ."""
     momenta = np.arange(1, LAW_L_MAX + 1)
-    logarithms = np.log([[-twoelectron.partial_wave(l, mu) for l in momenta] for mu in LAW_MUS])
+    logarithms = np.log(
+        [[-twoelectron.partial_wave(int(l), mu) for l in momenta] for mu in LAW_MUS]
+    )
     ranges = [(low, high) for low in (1, 2, 3) for high in range(low + 3, LAW_L_MAX + 1)]
     betas = [-np.polyfit(momenta[a - 1 : b], logarithms[:, a - 1 : b].T, 1)[0] for a, b in ranges]
     sets = [s for count in (3, 4, 5) for s in combinations(LAW_MUS, count) if {0.5, 2.0} <= set(s)]

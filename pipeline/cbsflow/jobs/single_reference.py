@@ -32,7 +32,7 @@ def _molecule(content: dict[str, Any]) -> gto.Mole:
 
 
 def _solve(job: JobFolder) -> Reference:
-    settings = job.settings | {"mu": float(job.settings["mu"])}
+    settings: dict[str, Any] = job.settings | {"mu": float(job.settings["mu"])}
     found = run_scf(_molecule(job.spec["molecule"]), **settings, memory_mb=job.stored_mb)
     earlier = store.read_json(job.path / store.RESULT)
     if earlier and abs(earlier["values"]["e_scf"] - found.energy) > 1e-6:

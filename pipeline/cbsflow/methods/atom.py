@@ -22,7 +22,7 @@ def ground_filling(mol: gto.Mole) -> Filling | None:
     if configuration is None or sum(unpaired_electrons(configuration)) != mol.spin:
         return None
     in_ecp = gto.ecp.core_configuration(mol.atom_nelec_core(0), symbol)
-    filling = {}
+    filling: Filling = {}
     for l, unpaired in enumerate(unpaired_electrons(configuration)):
         counts = np.full((2 * l + 1, 2), -in_ecp[l])
         for spin, sign in enumerate((1, -1)):

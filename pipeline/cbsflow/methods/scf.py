@@ -79,7 +79,7 @@ class _Problem:
     def diagonalise(
         self, effective: np.ndarray, fock: np.ndarray, counts: np.ndarray | None
     ) -> _Determinant:
-        """New orbitals, filled from the lowest up, or with `counts` [spin, irrep + 8 l] electrons."""
+        """New orbitals, filled from the lowest up, or by `counts` [spin, irrep + 8 l]."""
         orbitals, levels = np.zeros_like(effective), np.zeros(effective.shape[:2])
         for irrep in np.unique(self.irreps):
             (rows,) = np.nonzero(self.irreps == irrep)
@@ -161,7 +161,7 @@ def _iterate(
     counts = problem.counts
     if follow and counts is None:
         counts = np.array([np.bincount(problem.irreps, o) for o in det.occupied])
-    visited = []
+    visited: list[tuple[_Determinant, float, np.ndarray, float]] = []
     for cycle in range(DIIS_CYCLES):
         energy, fock = problem.evaluate(det)
         gradient = problem.gradient(det, fock)

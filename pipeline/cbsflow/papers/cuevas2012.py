@@ -14,7 +14,6 @@ from cbsflow.papers.comparison import Cell
 ACCURACY = 1e-3  # hartree
 # The geminal basis -> the one-electron basis that it is built on
 BUILT_ON = {"geminal-printed": "hermite", "geminal-fitted": "hermite-up-to"}
-NEVER = "no basis of the series reaches 1e-3 Eh"
 
 
 def gather(dataset: xr.Dataset, jobs: dict[str, Any]) -> xr.Dataset:
@@ -73,18 +72,25 @@ def functions_needed(data: xr.Dataset, system: str, kind: str) -> float:
     return float(series["functions"][reached].min()) if reached.any() else math.inf
 
 
+def _verdict(found: float, claimed: float) -> str:
+    if math.isinf(found):
+        return "no basis of the series reaches 1e-3 Eh"
+    return f"it takes {'fewer' if found < claimed else 'more'} functions than claimed"
+
+
 def cells(dataset: xr.Dataset, jobs: dict[str, Any]) -> Iterator[Cell]:
     data = gather(dataset, jobs)
     for system in map(str, dataset["system"].values):
         for kind in BUILT_ON.values():
             needed = functions_needed(data, system, kind)
-            cause = NEVER if math.isinf(needed) else "fewer than claimed" if needed < 50 else ""
+            cause = _verdict(needed, 75)
             yield Cell(
                 "50 to 100 functions", f"{system} {kind}", "functions", 75, needed, 25, cause
             )
     for kind, plain in BUILT_ON.items():
         ours, without = (functions_needed(data, "LiH", k) for k in (kind, plain))
-        ratio, cause = (math.inf, NEVER) if math.isinf(ours) else (ours / without, "")
+        ratio = ours if math.isinf(ours) else ours / without
+        cause = _verdict(ratio, 0.5)
         yield Cell(
             "geminals need half",
             f"LiH {kind}",
@@ -101,10 +107,10 @@ def charts(dataset: xr.Dataset, jobs: dict[str, Any]) -> Iterator[Chart]:
     panels, baseline = [], []
     for system in data["system"].values:
         here = data.sel(system=system)
-        curves = [
-            Curve(kind, *_series(data, system, kind).sort_values("functions").to_numpy().T, ".-")
-            for kind in data["kind"].values
-        ]
+        curves = []
+        for kind in data["kind"].values:
+            series = _series(data, system, kind).sort_values("functions")
+            curves.append(Curve(kind, series["functions"], series["error"], ".-"))
         named = abs(here["W_named"] - here["W_reference"])
         curves.append(Curve("standard fitting sets", here["functions_named"], named, "k^"))
         panels.append(Panel(system, "functions", "|error| (Eh)", curves, "xy", (1e-7, 30)))

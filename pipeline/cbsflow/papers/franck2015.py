@@ -16,6 +16,10 @@ MU = {"coulomb": math.inf, "long_range": 0.5}
 # mEh. The paper takes these from Patkowski et al. (2007) and Halkier et al. (1998).
 COULOMB_LIMITS = {"He": -37.377, "Ne": -320.1, "N2": -421.2, "H2O": -300.1}
 BETA_LAW = (2.598, -1.918)
+_CAUSES = {
+    ("N2", "long_range"): "the fit rounds to 100.00 %, and the paper seems to have cut it to 99.99",
+    ("H2O", "coulomb"): "the energy at X = 6 is about 0.001 mEh above the paper's",
+}
 HELIUM_ENERGY = -2.903724377
 
 
@@ -53,7 +57,16 @@ def _correlation_energies(dataset: xr.Dataset) -> Iterator[Cell]:
         if interaction == "coulomb":
             energies[:, -1] = COULOMB_LIMITS[system]
         label = f"{system} {interaction} X={row['x_min']}-{row['x_max']}"
-        yield from law_cells("II", label, row, cardinals, energies[0], energies[1], 0.01)
+        yield from law_cells(
+            "II",
+            label,
+            row,
+            cardinals,
+            energies[0],
+            energies[1],
+            0.01,
+            _CAUSES.get((system, interaction), ""),
+        )
 
 
 def _errors(

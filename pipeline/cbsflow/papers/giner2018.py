@@ -122,7 +122,7 @@ def _interaction_charts(found: dict[int, Any]) -> Iterator[Chart]:
 
 def _helium_chart(dataset: xr.Dataset) -> Chart:
     cardinals = np.arange(2, 7)
-    totals = [[_total(dataset, name, "He", x) for x in cardinals] for name in HELIUM]
+    totals = [[_total(dataset, name, "He", int(x)) for x in cardinals] for name in HELIUM]
     coords = {
         "calculation": list(HELIUM),
         "cardinal": cardinals,

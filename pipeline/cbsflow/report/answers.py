@@ -57,7 +57,7 @@ def failures(folder: Path) -> list[Failure]:
         ):
             silent = "it has not run"
             if (path / store.LOG).exists():
-                silent = "it was stopped from outside: by a signal, a limit on memory or time, or a full disk"
+                silent = "it was stopped from outside (a signal, or a limit on memory or time)"
             cause = (store.read_json(path / store.FAILURE) or {}).get("cause", silent)
             found.append(Failure(name, label, cause, path / store.LOG))
     return found

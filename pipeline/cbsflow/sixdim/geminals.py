@@ -1,9 +1,9 @@
 """A consistent use of Gaussian geminals.
 
 The paper's K = SLS does not hold for geminals, since its S is not their Gram matrix. Here ρ K ρ′ is
-fitted by G = Σ c Λ_i(r) Λ_j(r′) exp(−β |r − r′|²), by least squares. G is integrated over 1/|r − r′|
-analytically, and only ρ K ρ′ − G is left to Eq. 11. That is consistent whatever the fit, because
-what G adds vanishes as the potentials of Eq. 11 become complete.
+fitted by G = Σ c Λ_i(r) Λ_j(r′) exp(−β |r − r′|²), by least squares. G is integrated over
+1/|r − r′| analytically, and only ρ K ρ′ − G is left to Eq. 11. That is consistent whatever the fit,
+because what G adds vanishes as the potentials of Eq. 11 become complete.
 """
 
 from itertools import combinations_with_replacement

@@ -88,7 +88,8 @@ def _convert(node: Node, keys: Keys, document: Document, depth: int = 0) -> Any:
                     document.problems.append(f"{line}: << must be followed by a mapping")
         elif key in seen:
             document.problems.append(
-                f"{document.path}:{number}: {key!r} is given twice, on lines {seen[key]} and {number}"
+                f"{document.path}:{number}: {key!r} is given twice, "
+                f"on lines {seen[key]} and {number}"
             )
         else:
             seen[key] = document.lines[(*keys, key)] = number

@@ -1,4 +1,4 @@
-"""The electron cusp: partial waves, and helium's wave function (Franck et al., Sections III, IV A)."""
+"""The electron cusp: partial waves, and helium's wave function (Franck et al.)."""
 
 from cbsflow.twoelectron.helium import RANKS, HeliumState, helium_fci, on_circle
 from cbsflow.twoelectron.hylleraas import Hylleraas, solve_hylleraas

@@ -55,7 +55,7 @@ class HeliumState:
         return bool(shells) and "".join(shells) == rank and set(shells) <= set(self.labels)
 
     def truncated_energy(self, rank: str) -> float:
-        """The correlation energy of CI in the natural orbitals of a rank such as 1s2s2p (Table V)."""
+        """The correlation energy of CI in a rank of natural orbitals, such as 1s2s2p."""
         if not self.holds(rank):
             shells = "".join(dict.fromkeys(self.labels))
             raise InputError(f"the basis cannot hold the rank {rank!r}; its shells are {shells}")

@@ -1,0 +1,55 @@
+"""The basis-set correction for benzene in cc-pVTZ with a frozen core, beside the SCF before it."""
+
+import argparse
+import resource
+import time
+
+import numpy as np
+from pyscf import gto
+from threadpoolctl import threadpool_limits
+
+from cbsflow.correction.energy import GRID_LEVEL, corrections
+from cbsflow.correction.interaction import determinant_interaction
+from cbsflow.methods.correlation import method_integrals
+from cbsflow.methods.molecule import oriented
+from cbsflow.methods.scf import run_scf
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--distort", action="store_true", help="take all symmetry away")
+    parser.add_argument("--exact", action="store_true", help="also with unfactorised integrals")
+    arguments = parser.parse_args()
+    shifts = np.random.default_rng(0).normal(size=(6, 3)) * 0.01 * arguments.distort
+    ring = [
+        np.array([np.cos(k * np.pi / 3), np.sin(k * np.pi / 3), 0]) + shifts[k] for k in range(6)
+    ]
+    atoms = [
+        (element, radius * unit) for element, radius in (("C", 1.39), ("H", 2.48)) for unit in ring
+    ]
+    mol = oriented(gto.M(atom=atoms, basis="cc-pvtz"))
+    started = time.process_time()
+    reference = run_scf(mol, memory_mb=6000)
+    scf_seconds = time.process_time() - started
+    print(f"SCF, fitted: {reference.fitted}  {scf_seconds:.1f} s")
+    cases = [("fitted", GRID_LEVEL), ("fitted", GRID_LEVEL + 2)] + [
+        ("exact", GRID_LEVEL)
+    ] * arguments.exact
+    for choice, level in cases:
+        started = time.process_time()
+        interaction = determinant_interaction(
+            reference, method_integrals(reference, "mp2", choice, 6000), 6
+        )
+        (energy,) = corrections(mol, interaction, [reference.occupied(6)], "pbe", level)
+        del interaction
+        seconds, peak = (
+            time.process_time() - started,
+            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
+        )
+        usage = f"{seconds:.1f} s = {seconds / scf_seconds:.2f} SCF, peak so far {peak:.0f} MB"
+        print(f"{choice}, grid level {level}: {energy:.8f} Eh  {usage}", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

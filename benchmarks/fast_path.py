@@ -1,0 +1,70 @@
+"""RSH+lrMP2 for N2 at μ = 0.5, beside stock PySCF with exact integrals and with density_fit().
+
+Each runs in a process of its own on one core; the times leave the imports out.
+"""
+
+import argparse
+import time
+
+from measure import call
+
+MU = 0.5
+
+
+def molecule(cardinal: int):
+    from pyscf import gto
+
+    from cbsflow.ladders import member
+    from cbsflow.study.basis import library_basis
+
+    shells = library_basis(member("cc-pVXZ", cardinal), "N").shells
+    return gto.M(atom="N 0 0 0; N 0 0 1.0977", basis={"N": shells}, verbose=0)
+
+
+def ours(cardinal: int) -> None:
+    from cbsflow import energy
+    from cbsflow.methods import correlation, scf  # noqa: F401  loaded before the clock starts
+
+    mol, started = molecule(cardinal), time.process_time()
+    print(energy(mol, "mp2", MU).e_total, time.process_time() - started)
+
+
+def stock(cardinal: int, fitted: bool) -> None:
+    from pyscf import dft, mp
+
+    from cbsflow.ladders import member
+
+    mol, started = molecule(cardinal), time.process_time()
+    if fitted:  # by name, so that PySCF chooses its own fitting set
+        mol.build(basis=member("cc-pVXZ", cardinal))
+    mf = dft.RKS(mol, xc=f"LR_HF({MU})+GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS")
+    mf.grids.level = 4
+    total = (mf.density_fit() if fitted else mf).kernel()
+    if not fitted:
+        mf._eri = None
+        with mol.with_range_coulomb(MU):
+            solver = mp.mp2.RMP2(mf, frozen=2)
+            total += solver.kernel(mo_energy=mf.mo_energy[2:], with_t2=False)[0]
+    print(total, time.process_time() - started)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cardinals", nargs="*", type=int, default=[4, 5, 6])
+    parser.add_argument("--exact-up-to", type=int, default=5, help="X = 6 takes over 20 minutes")
+    arguments = parser.parse_args()
+    for x in arguments.cardinals:
+        runs = {"cbsflow, SCF + lrMP2": ("ours", x), "density_fit(), SCF only": ("stock", x, True)}
+        if x <= arguments.exact_up_to:
+            runs["exact, SCF + lrMP2"] = ("stock", x, False)
+        times = []
+        for name, job in runs.items():
+            measured = call(__file__, *job)
+            energy, seconds = map(float, measured.output.split())
+            times.append(seconds)
+            usage = f"{seconds:7.1f} s {seconds / times[0]:6.1f} x {measured.peak_mb:6.0f} MB"
+            print(f"X = {x}  {name:25}{usage}  E = {energy:.8f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

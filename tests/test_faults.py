@@ -1,0 +1,156 @@
+"""Real processes, killed, starved and raced. Every expected energy is from Franck's Table I."""
+
+import json
+import os
+import resource
+import signal
+import time
+
+import psutil
+import pytest
+
+STUDY = """
+systems: {He: {atoms: He}, Ne: {atoms: Ne}}
+calculations: {c: {method: mp2, basis: cc-pVDZ}}
+"""
+
+
+def assert_complete(project):
+    assert (1e3 * project.table("energies.csv")["e_corr"]).tolist() == pytest.approx(
+        [-25.828, -185.523], abs=1e-3
+    )
+    assert (project.results / "report.html").exists()
+
+
+def wait_for(condition, process):
+    while not (found := condition()):
+        assert process.poll() is None, process.communicate()[1]
+        time.sleep(0.02)
+    return found
+
+
+def running(process, word):
+    """The Python process of a job that this run has started."""
+    for child in psutil.Process(process.pid).children(recursive=True):
+        try:
+            command = child.cmdline()
+        except psutil.Error:
+            continue
+        if "cbsflow.jobs" in command and any(word in part for part in command):
+            return child
+
+
+@pytest.mark.parametrize("how", ["everything", "snakemake alone", "ctrl-c"])
+def test_a_stopped_run_goes_on(project, how):
+    process = project.write(STUDY).start("run", "study.yaml", "--cores", 1)
+    wait_for(lambda: project.finished() and running(process, "jobs/"), process)
+    if how == "snakemake alone":
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGKILL)
+    assert process.wait() != 0
+    before = project.finished()
+    assert 0 < len(before) < 4
+    project.run()
+    assert project.finished().items() >= before.items()
+    assert_complete(project)
+    process.communicate()
+
+
+def test_a_killed_cipsi_job_is_retried_with_more_from_its_checkpoint(project):
+    project.write(
+        "systems: {O: {atoms: O}}\n"
+        "calculations: {c: {method: cipsi, basis: aug-cc-pVTZ, frozen_core: false}}"
+    )
+    process = project.start("run", "study.yaml", "--cores", 1)
+
+    def well_under_way():
+        logs = [log.read_text() for log in project.folder.glob("results/jobs/cipsi*/attempts.log")]
+        return logs and logs[0].partition("second pass")[2].count("E_var") >= 4
+
+    wait_for(well_under_way, process)
+    running(process, "cipsi_").kill()
+    assert process.communicate()[1] and process.returncode == 0
+    (log,) = project.folder.glob("results/jobs/cipsi*/attempts.log")
+    memory = [
+        float(line.split(" with ")[1].split()[0])
+        for line in log.read_text().splitlines()
+        if "thread(s)" in line
+    ]
+    assert len(memory) == 2 and memory[1] >= 2 * memory[0]
+    assert (
+        "going on from the checkpoint" in log.read_text()
+        and log.read_text().count("first pass") == 1
+    )
+    assert project.table("energies.csv")["e_total"][0] == pytest.approx(
+        -74.990750, abs=1.5e-4
+    )  # Giner
+
+
+def test_two_runs_at_once_and_truncated_files(project):
+    project.write(STUDY)
+    both = [project.start("run", "study.yaml", "--cores", 1) for _ in range(2)]
+    said = [process.communicate()[1] for process in both]
+    assert [process.returncode for process in both] == [0, 0]
+    assert sum("waiting for it" in text for text in said) == 1
+    assert_complete(project)
+    for pattern in ("mp2_Ne*/result.json", "scf_Ne*/orbitals.npz", "scf_He*/spec.json"):
+        (path,) = project.folder.glob(f"results/jobs/{pattern}")
+        path.write_bytes(path.read_bytes()[:60])
+    before = project.finished()
+    project.run()
+    assert [name[:6] for name, _ in project.finished().items() - before.items()] == ["mp2_Ne"]
+    assert_complete(project)
+
+
+def test_writes_that_fail_lose_nothing(project):
+    """A limit on the size of files stands in for a full disk: the large writes fail half way."""
+    project.write(STUDY)
+
+    def small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
+
+    project.run(status=1, preexec_fn=small_files)
+    assert not (project.results / "energies.nc").exists()
+    before = project.finished()
+    project.run()
+    assert before and project.finished().items() >= before.items()
+    assert_complete(project)
+
+
+def test_one_failure_leaves_the_rest(project):
+    """Stretched H2 has no gap at a tiny mu, so its MP2 must refuse."""
+    project.write("""
+systems: {He: {atoms: He}, apart: {atoms: "H 0 0 0; H 0 0 12"}}
+calculations:
+  c: {method: mp2, basis: cc-pVDZ, systems: [He]}
+  d: {method: mp2, basis: sto-3g, mu: 1e-5, systems: [apart]}
+""")
+    job, cause, log = project.run(status=1).stderr.splitlines()[-3:]
+    assert "mp2_H2" in job and "apart" in job and "gap" in cause
+    assert "gap" in (project.folder / log.split("log: ")[1]).read_text()
+    table = project.table("energies.csv")
+    assert table["status"].tolist() == ["done", "failed"] and table["e_total"].isna().tolist() == [
+        False,
+        True,
+    ]
+    assert "Failed:" in (project.results / "report.html").read_text()
+
+
+def test_a_job_that_keeps_dying_leaves_the_rest(project):
+    process = project.write(STUDY).start("run", "study.yaml", "--cores", 2)
+    for _ in range(3):
+        job = wait_for(lambda: running(process, "scf_Ne"), process)
+        job.kill()
+        job.wait()
+    said = process.communicate()[1]
+    assert (
+        process.returncode and "scf_Ne" in said.splitlines()[-3] and "stopped from outside" in said
+    )
+    assert project.table("energies.csv")["status"].tolist() == ["done", "failed"]
+    project.run()
+    assert_complete(project)
+    assert all(
+        json.loads(path.read_text())["format"]
+        for path in project.folder.glob("results/jobs/*/*.json")
+    )

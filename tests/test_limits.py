@@ -1,0 +1,153 @@
+"""Extrapolation on series whose limit is known, on Psi4's values, and on reference ladders."""
+
+import io
+import math
+import sys
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import zeta
+
+import cbsflow
+from cbsflow.analysis import calibration, schemes
+from cbsflow.analysis.ladder import Context, Ladder
+from cbsflow.analysis.limits import limits
+from cbsflow.papers.comparison import published
+from conftest import ROOT
+
+X = np.array([2, 3, 4])
+
+
+def ladder(cardinals=(2, 3, 4), **more):
+    x = np.array(cardinals, float)
+    scf = -76 + np.exp(-1.63 * x)
+    return Ladder(cardinals, scf - 0.3 + 0.7 / x**3, scf, **more)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "points", "error"),
+    [
+        (schemes.exponential, 3, lambda x: 3 * np.exp(-0.9 * x)),
+        (schemes.peterson, 3, lambda x: np.exp(1 - x) - 2 * np.exp(-((x - 1) ** 2))),
+        (schemes.halkier, 2, lambda x: np.exp(-1.63 * x)),
+        (schemes.karton_martin, 2, lambda x: 1e4 * (x + 1) * np.exp(-9 * np.sqrt(x))),
+        (schemes.helgaker, 2, lambda x: x**-3.0),
+        (schemes.martin, 2, lambda x: (x + 0.5) ** -4),
+        (schemes.lesiuk_jeziorski, 2, lambda x: zeta(4, x + 1)),
+        (schemes.franck, 2, lambda x: np.exp(-1.1 * x)),
+        (
+            partial(schemes.neese_valeev_scf, family="def2"),
+            2,
+            lambda x: 1e3 * np.exp(-7.88 * np.sqrt(x)),
+        ),
+        (partial(schemes.neese_valeev_correlation, family="cc"), 2, lambda x: x**-3.05),
+    ],
+)
+def test_each_scheme_finds_the_limit_of_its_own_model(scheme, points, error):
+    x = X[-points:]
+    assert scheme(x.tolist(), (error(x) - 7).tolist()) == pytest.approx(-7, abs=1e-12)
+
+
+def test_the_command_gives_psi4s_limits(project):
+    """Psi4's cbs-xtpl-energy-conv."""
+    project.write(
+        "system,cardinal,e_scf,e_corr\n=H2O,D,-76.03568945,-0.22556608\n=H2O,T,-76.05453539,-0.28660864\n",
+        "t.csv",
+    )
+    output = project.call(
+        "extrapolate", "t.csv", "--method", "MP2", "--basis", "aug-cc-pVXZ", "--all-electron"
+    )
+    table = pd.read_csv(io.StringIO(output.stdout)).set_index("scheme")
+    assert table.loc["halkier+helgaker", "e_scf"] == pytest.approx(-76.05912763, abs=2e-8)
+    assert table.loc["largest+helgaker", "value"] == pytest.approx(-76.36684616, abs=2e-8)
+    assert set(table["quantity"]) == {"'=H2O"}
+    assert table.query("recommended")["note"].tolist() == ["uncalibrated"]
+
+
+def test_a_scheme_that_does_not_apply_says_why():
+    context = Context("mp2", "cc", 0.5)
+    for found, reason in (
+        (Ladder((2, 3, 4), np.array([-1.0, -1.02, -1.01])), "do not shrink"),
+        (ladder((2, 3, 5)), "not consecutive"),
+    ):
+        (row,) = [limit for limit in limits(found, context) if limit.scheme == "exponential"]
+        assert math.isnan(row.value) and reason in row.note
+    (only,) = limits(ladder((3,)), context)
+    assert math.isnan(only.value) and "at least 2" in only.note
+
+
+def test_a_gap_in_the_ladder_is_bridged_with_the_true_cardinals():
+    best = limits(ladder((2, 4)), Context("ccsd(t)", "aug-cc"))[0]
+    assert best.value == pytest.approx(-76.3) and not best.calibrated
+
+
+@pytest.mark.parametrize(
+    ("context", "scheme"),
+    [
+        (Context("ccsd(t)", "aug-cc"), "calibrated"),
+        (Context("ccsd(t)", "aug-cc", usual=False), "neese-valeev"),
+        (Context("cipsi", "other"), "halkier+helgaker"),
+        (Context("ccsd(t)", "aug-cc", corrected=True), "halkier+largest"),
+        (Context("ccsd(t)", "aug-cc", corrected=True, cabs=True), "largest+largest"),
+        (Context("mp2", "cc", 0.5), "calibrated"),
+        (Context("ccsd", "cc", 0.5), "halkier+franck"),
+        (Context("mp2", "def2", 0.0), "halkier"),
+    ],
+)
+def test_the_recommendation_knows_the_context(context, scheme):
+    found = limits(ladder(), context)
+    (best,) = [limit for limit in found if limit.recommended]
+    assert best.scheme == scheme and best.uncertainty > 0
+    assert best.calibrated == (scheme == "calibrated") == ("uncalibrated" not in best.note)
+    if context.corrected or math.isfinite(context.mu):
+        assert not any("helgaker" in limit.scheme for limit in found)
+
+
+def test_noise_in_the_energies_reaches_the_bar():
+    context = Context("cipsi", "other")
+    quiet, noisy = (limits(ladder((3, 4), noise=np.array([n, n])), context)[0] for n in (0.0, 0.1))
+    weights = np.array([27, 64]) / 37
+    assert noisy.uncertainty == pytest.approx(
+        math.hypot(quiet.uncertainty, 0.1 * np.linalg.norm(weights))
+    )
+
+
+@pytest.mark.parametrize("column", ["cipsi_Eh", "cipsi_lda_hf_Eh"])
+def test_cautious_bars_cover_the_exact_atomic_energies(column):
+    exact = {row["system"]: row["energy_Eh"] for row in published("exact_atomic_energies")}
+    for system, rows in pd.DataFrame(published("giner2018_table2")).groupby("system"):
+        totals, corrections = rows[column].to_numpy(), (rows[column] - rows["cipsi_Eh"]).to_numpy()
+        for n in (2, 3, 4):
+            found = Ladder((2, 3, 4, 5)[:n], totals[:n], None, corrections[n - 1], 0.0, 1)
+            best = limits(
+                found, Context("cipsi", "aug-cc", corrected="lda" in column, usual=False)
+            )[0]
+            assert abs(best.value - exact[system]) < best.uncertainty
+
+
+def test_the_laws_are_francks_table_ii():
+    laws = cbsflow.fit_laws([2, 3, 4, 5, 6], [134.577, 55.777, 26.527, 13.934, 8.310])
+    printed = [round(value, digits) for value, digits in zip(laws, (3, 1, 4) * 2, strict=True)]
+    assert printed == [2.543, 843.4, 0.9959, 0.696, 479.8, 0.9900]
+
+
+@pytest.mark.parametrize(("cardinal", "allowed"), [(3, 2.6e-3), (4, 0.6e-3), (5, 0.25e-3)])
+def test_calibration_holds_on_species_that_it_has_not_seen(outside, monkeypatch, cardinal, allowed):
+    monkeypatch.setattr(sys, "path", [str(ROOT / "benchmarks"), *sys.path])
+    import calibrate
+
+    samples = calibrate.coulomb_samples(outside / "ccsdt_ladders.csv", "ccsd(t)")
+    shipped = calibration.calibration_for(
+        samples[0].ladder(cardinal, True), Context("ccsd(t)", "aug-cc")
+    )
+    assert asdict(shipped) == pytest.approx(
+        asdict(calibrate.fit(samples, cardinal, True)), abs=1e-5
+    )
+    found = calibrate.cross_validate(samples, cardinal)
+    totals = found[~found["difference"]]
+    assert totals["error"].mean() <= allowed
+    assert totals["bar"].mean() <= max(4 * totals["error"].mean(), 0.7e-3)
+    assert found.groupby("difference")["covered"].mean().min() >= 0.9

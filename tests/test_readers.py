@@ -1,0 +1,118 @@
+"""XYZ files and energy tables, saved and typed in every ordinary way."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cbsflow import InputError
+from cbsflow.analysis.table import read_ladders
+from cbsflow.elements import SYMBOLS
+from cbsflow.study.geometry import BOHR, read_xyz
+
+ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+NEWLINES = st.sampled_from(["\n", "\r\n", "\r"])
+XYZ = "2\ncomment\nH 0 0 0\nCl 0 0 1.27\n"
+TABLE = "system,cardinal,e_scf,e_corr\nA,2,-1.0,-0.1\nA,3,-1.5,-0.2\n"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("files") / "file"
+
+    def save(text, encoding="utf-8"):
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return save
+
+
+@st.composite
+def numbers(draw, comma):
+    """A value, and one way to type it."""
+    value = draw(st.integers(-(10**8), 10**8)) / 10**6
+    text = draw(
+        st.sampled_from([f"{value:.6f}", f"{value:+.9E}", f"{value:.9e}".replace("e", "D")])
+    )
+    return value, text.replace("-", draw(st.sampled_from("-−–"))).replace(
+        ".", "," if comma else "."
+    )
+
+
+@given(st.data(), ENCODINGS, NEWLINES, st.sampled_from([" ", "\t", "   ", "\u00a0"]), st.booleans())
+def test_any_spelling_of_an_xyz_file(saved, data, encoding, newline, gap, comma):
+    elements = data.draw(st.lists(st.integers(1, 86), min_size=1, max_size=4))
+    expected, lines = (
+        [],
+        [f" {len(elements)} ", data.draw(st.sampled_from(["", "3", "é; H 0 0 0"]))],
+    )
+    for z in elements:
+        symbol, position = SYMBOLS[z - 1], [data.draw(numbers(comma)) for _ in range(3)]
+        word = data.draw(
+            st.sampled_from([symbol, symbol.upper(), symbol.lower(), str(z), f"{symbol}1"])
+        )
+        lines.append(gap.join([word, *(text for _, text in position)]))
+        expected.append((symbol, *(value / BOHR for value, _ in position)))
+    ending = newline * data.draw(st.integers(0, 3))
+    assert list(read_xyz(saved(newline.join(lines) + ending, encoding))) == expected
+
+
+@given(st.data(), ENCODINGS, NEWLINES, st.sampled_from(",;\t"), st.permutations(range(4)))
+def test_any_spelling_of_a_table(saved, data, encoding, newline, delimiter, order):
+    comma = delimiter != "," and data.draw(st.booleans())
+    case = data.draw(st.sampled_from([str.lower, str.upper, str.title]))
+    energies = [[data.draw(numbers(comma)) for _ in range(2)] for _ in range(2)]
+    rows = [[case(name) for name in ("system", "cardinal", "e_scf", "e_corr")]]
+    rows += [
+        ['"N2, é"', x, scf[1], corr[1]] for x, (scf, corr) in zip(("T", "2"), energies, strict=True)
+    ]
+    lines = [delimiter.join(row[k] for k in order) for row in rows]
+    lines.insert(2, data.draw(st.sampled_from(["", delimiter * 3])))
+    title = data.draw(st.sampled_from([[], ["My energies, 2026", ""], [f"sep={delimiter}"]]))
+    ladder = read_ladders(saved(newline.join(title + lines), encoding))["N2, é"]
+    assert ladder.cardinals == (2, 3)
+    assert ladder.scf.tolist() == [scf[0] for scf, _ in energies[::-1]]
+    assert ladder.total.tolist() == [scf[0] + corr[0] for scf, corr in energies[::-1]]
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from([(read_xyz, XYZ), (read_ladders, TABLE)]),
+    st.integers(0, 60),
+    st.integers(0, 5),
+    st.text(max_size=3),
+)
+def test_damage_is_read_or_refused(saved, case, start, length, patch):
+    reader, text = case
+    path = saved(text[:start] + patch + text[start + length :])
+    try:
+        assert reader(path)
+    except InputError as refusal:
+        assert all(problem.startswith(str(path)) for problem in refusal.problems)
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "message"),
+    [
+        (read_xyz, XYZ.replace("2", "3", 1), ":1: the file counts 3 atoms, but has 2"),
+        (read_xyz, XYZ + "H 0 0 3\n", ":5: the file counts 2 atoms, but has 3"),
+        (read_xyz, XYZ * 2, ":5: a second frame"),
+        (read_xyz, XYZ.replace("comment\n", ""), "the second line is a comment"),
+        (read_xyz, XYZ.replace("Cl", "Xx"), ":4: 'Xx' is not an element"),
+        (read_xyz, XYZ.replace("1.27", "nan"), ":4: 'nan' is not a number"),
+        (read_xyz, XYZ.replace("H 0", "H 1.0 0"), ":3: expected an element and three"),
+        (read_xyz, "501\n\n" + "H 0 0 0\n" * 501, "limit of 500"),
+        (read_ladders, TABLE + "A,T,-1.5,-0.3\n", ":4: A at X = 3 was already given on line 3"),
+        (read_ladders, TABLE.replace(".", ","), ":2: .*decimal commas"),
+        (read_ladders, TABLE.replace("-1.0", '"-1,234"'), "decimals or thousands"),
+        (read_ladders, TABLE.replace("e_corr", "e_corr (kcal/mol)"), "the columns must be"),
+        (read_ladders, TABLE.replace("A,3", "A,2.5"), "not a cardinal"),
+        (read_ladders, "system,cardinal,e_scf,e_corr,e_total\nA,2,-1,-1,-3\n", "not the sum"),
+    ],
+)
+def test_refusals(saved, reader, text, message):
+    with pytest.raises(InputError, match=message):
+        reader(saved(text))
+
+
+def test_a_blank_energy_is_a_missing_point(saved):
+    assert read_ladders(saved(TABLE + "A,4,-1.6,\nA,5,-1.7,-0.3\n"))["A"].cardinals == (2, 3, 5)

@@ -1,0 +1,267 @@
+"""Study files as people write them: each gives the clean file's jobs, or names its fault."""
+
+import basis_set_exchange
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cbsflow import InputError, ladders
+from cbsflow.study.plan import make_plan
+
+CLEAN = """\
+systems:
+  HCl: {atoms: "H 0 0 0; Cl 0 0 -1.27"}
+calculations:
+  c:
+    method: ccsd(t)
+    basis: cc-pVXZ
+    cardinals: [2, 3]
+    mu: [0.5]
+"""
+WATER = "atoms: 'O 0 0 0; H 0 .76 .59; H 0 -.76 .59'"
+
+
+@pytest.fixture
+def plan(tmp_path):
+    def make(text, encoding="utf-8"):
+        (tmp_path / "s.yaml").write_bytes(text.encode(encoding))
+        return make_plan(tmp_path / "s.yaml")
+
+    return make
+
+
+def study(system=WATER, calculation="method: mp2, basis: cc-pVDZ", more=""):
+    return f"systems:\n  A: {{{system}}}\ncalculations:\n  c: {{{calculation}}}\n{more}"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("cc-pVXZ", "CC-PVXZ"),
+        ("cc-pVXZ", "{h: cc-pvxz, CL: cc-pVnZ}"),
+        ("ccsd(t)", "CCSD(T)"),
+        ("[2, 3]", "[T, dz]"),
+        ("[0.5]", "5.0D-1"),
+        ("[0.5]", "{start: 0.5, stop: 0.6, step: 1}"),
+        ("method: ", "Method:\t"),
+        ("Cl 0 0 -1.27", "17, 0, 0, −1.27"),
+        ("Cl 0 0 -1.27", "CL 0 0 -1,27;"),
+        ('"H 0 0 0; Cl 0 0 -1.27"', "[[H, 0, 0, 0], Cl 0 0 -1.27]"),
+        ("\n", "\r\n"),
+        ("  ", "\t"),
+        (" ", "\u00a0"),
+        ("HCl:", "renamed:"),
+    ],
+)
+def test_other_spellings_give_the_same_jobs(plan, old, new):
+    assert old in CLEAN and list(plan(CLEAN.replace(old, new)).jobs) == list(plan(CLEAN).jobs)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(plan, encoding):
+    assert list(plan("# in ångström\n" + CLEAN, encoding).jobs) == list(plan(CLEAN).jobs)
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed(plan):
+    with pytest.raises(InputError, match=r"s\.yaml:2: .*UTF-8"):
+        plan(CLEAN.replace("HCl", "acidé"), "cp1252")
+
+
+@pytest.mark.parametrize("name", ["NO", "N", "On", "1e3", "null", "007"])
+def test_names_stay_text_and_numbers_are_numbers(plan, name):
+    found = plan(
+        study(calculation="method: cipsi, basis: sto-3g, pt2_max: 1e-4").replace("A:", f"{name}:")
+    )
+    assert found.points[0].system == name
+    assert found.points[0].jobs["correlation"].settings["pt2_max"] == 1e-4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("method", "methd"), r"s.yaml:5: calculations.c.methd: .*'method'"),
+        (CLEAN.replace("ccsd(t)", "mp3"), "did you mean 'mp2'"),
+        (CLEAN + "    basis: x\n", "twice, on lines 6 and 9"),
+        (CLEAN + "sytems: 1\n", "did you mean 'systems'"),
+        (CLEAN.replace("[0.5]", "-0.5"), "negative"),
+        (CLEAN.replace("[0.5]", "0,5"), "decimal point"),
+        (CLEAN.replace("[2, 3]", "[2, 3"), r"s.yaml:\d: not valid YAML"),
+        (CLEAN.replace("    cardinals: [2, 3]\n", ""), "needs 'cardinals'"),
+        (CLEAN + "    correction: pbe\n", "needs mu = inf"),
+        (CLEAN + "    systems: [HCI]\n", "did you mean 'HCl'"),
+        (CLEAN + "    frozen_core: 12\n", "only 9 are full"),
+        (CLEAN.replace("-1.27", "0"), "same place"),
+        ("", "needs the keys"),
+        (study(WATER + ", multiplicity: 2"), "multiplicity 2 is impossible with 10 electrons"),
+        (study("atoms: N2"), "is a formula"),
+        (study("atoms: Fe, charge: 2"), "give its multiplicity"),
+        (study("xyz: absent.xyz"), "absent.xyz: cannot be read"),
+        (study(calculation="method: hf, basis: {O: cc-pVDZ}"), "A has H, for which the map"),
+        (study(calculation="method: hf, basis: cc-pVDX"), "no such basis"),
+        (study(calculation="method: fci, basis: cc-pVTZ"), "use cipsi"),
+        (study("atoms: O", "method: rpax-so2, basis: cc-pVDZ"), "closed shells"),
+        (study(more="differences: {d: {interaction: A}}"), "needs 'fragments'"),
+        (study(more="differences: {d: {atomisation: A}}"), "did you mean 'atomization'"),
+        (
+            study(
+                WATER,
+                "method: mp2, basis: sto-3g, frozen_core: 1",
+                "differences: {d: {atomization: A}}",
+            ),
+            "only 0 are full",
+        ),
+        (
+            study(
+                "atoms: 'N 0 0 0; N 0 0 1'",
+                "method: mp2, basis: sto-3g, frozen_core: 1",
+                "differences: {d: {atomization: A}}",
+            ),
+            "do not add up",
+        ),
+    ],
+)
+def test_refusals_name_their_cause(plan, text, message):
+    with pytest.raises(InputError, match=message):
+        plan(text)
+
+
+def test_every_problem_is_listed_at_once(plan):
+    text = """
+systems:
+  K: {atoms: K}
+  KH: {atoms: "K 0 0 0; H 0 0 2"}
+  bad: {atoms: O, chrage: 1}
+  worse: {atoms: O, multiplicity: 2}
+calculations:
+  a: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3]}
+  b: {method: mp4, basis: cc-pVDZ}
+"""
+    with pytest.raises(InputError) as refusal:
+        plan(text)
+    missing = [f"{system} has K, which cc-pV{x}Z lacks" for system in ("K", "KH") for x in "DT"]
+    for words in [*missing, "chrage", "impossible", "mp4"]:
+        assert sum(words in problem for problem in refusal.value.problems) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("[0.5]", str([k / 1000 for k in range(100_000)])),
+        CLEAN.replace("[0.5]", "{start: 0, stop: 1, step: 1e-5}"),
+        "a0: &a0 [x, x]\n"
+        + "".join(f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]\n" for k in range(1, 30)),
+        "a: &a [*a]",
+        "a: " + "[" * 3000,
+        "#" * 3_000_000,
+    ],
+    ids=["list", "range", "aliases", "cycle", "depth", "bytes"],
+)
+def test_sizes_beyond_the_limits_are_refused(plan, text):
+    with pytest.raises(InputError, match="limit of"):
+        plan(text)
+
+
+@settings(max_examples=150)
+@given(
+    st.integers(0, len(CLEAN)),
+    st.integers(0, 6),
+    st.text("abX019:-,.[]{}&*!|>'\"#?%@ \t\n\0é", max_size=4),
+)
+def test_a_damaged_study_is_planned_or_refused(tmp_path_factory, start, length, patch):
+    path = tmp_path_factory.getbasetemp() / "damaged.yaml"
+    path.write_text(CLEAN[:start] + patch + CLEAN[start + length :])
+    try:
+        assert make_plan(path).jobs
+    except InputError as refusal:
+        assert all(str(path.parent) in problem for problem in refusal.problems)
+
+
+@pytest.mark.parametrize(
+    ("ladder", "members"),
+    [
+        ("def2-XZVPP", ["def2-SVP", "def2-TZVPP", "def2-QZVPP"]),
+        ("def2-XZVPPD", ["def2-SVPD", "def2-TZVPPD", "def2-QZVPPD"]),
+        ("aug-pc-n", ["aug-pc-1", "aug-pc-2", "aug-pc-3"]),
+        ("aug-cc-pV(X+d)Z", ["aug-cc-pV(D+d)Z", "aug-cc-pV(T+d)Z", "aug-cc-pV(Q+d)Z"]),
+    ],
+)
+def test_ladders(plan, ladder, members):
+    assert [ladders.member(ladder, x) for x in (2, 3, 4)] == members
+    assert [ladders.cardinal_of(name) for name in members] == [2, 3, 4]
+    assert len(plan(CLEAN.replace("cc-pVXZ", ladder)).points) == 2
+
+
+def test_core_valence_sets(plan):
+    found = plan(study(calculation="method: hf, basis: cc-pCVXZ, cardinals: [2, 6]"))
+    assert [point.molecule.functions for point in found.points] == [18 + 2 * 5, 230 + 2 * 91]
+    assert "H has no cc-pCVDZ and takes cc-pVDZ." in found.study.notes
+
+
+@pytest.mark.parametrize("kind", ["nwchem", "gaussian94", "turbomole"])
+def test_basis_files(plan, tmp_path, kind):
+    def write(name, element):
+        (tmp_path / "b.txt").write_text(basis_set_exchange.get_basis(name, [element], fmt=kind))
+
+    write("def2-SVP", "Xe")
+    molecule = plan(study("atoms: Xe", "method: hf, basis: b.txt")).points[0].molecule
+    assert (molecule.functions, molecule.nelec) == (50, (13, 13))  # 6s5p3d2f
+    with pytest.raises(InputError, match=r"has Ne, which b\.txt lacks"):
+        plan(study("atoms: Ne", "method: hf, basis: b.txt"))
+
+
+def test_a_valence_basis_without_its_ecp_is_refused(plan, tmp_path):
+    text = basis_set_exchange.get_basis("def2-SVP", ["Xe"], fmt="nwchem")
+    (tmp_path / "b.nw").write_text(text[: text.rindex("\nECP")])
+    with pytest.raises(InputError, match="no ECP"):
+        plan(study("atoms: Xe", "method: hf, basis: b.nw"))
+
+
+@pytest.mark.parametrize(
+    ("setting", "frozen"), [("true", 6), ("false", 0), ("2", 2), ("{Na: 1}", 2)]
+)
+def test_frozen_cores(plan, setting, frozen):
+    found = plan(
+        study("atoms: 'Na 0 0 0; F 0 0 1.9'", f"method: mp2, basis: 6-31g, frozen_core: {setting}")
+    )
+    assert found.points[0].frozen == frozen
+
+
+@pytest.mark.parametrize(
+    ("atom", "charge", "multiplicity"),
+    [
+        ("C", 0, 3),
+        ("N", 0, 4),
+        ("O", 1, 4),
+        ("O", -1, 2),
+        ("Cr", 0, 7),
+        ("Pd", 0, 1),
+        ("Br", 1, 3),
+        ("Sc", 3, 1),
+    ],
+)
+def test_atoms_take_their_ground_terms(plan, atom, charge, multiplicity):
+    found = plan(study(f"atoms: {atom}, charge: {charge}", "method: hf, basis: def2-svp"))
+    assert found.study.systems["A"].multiplicity == multiplicity
+
+
+def test_differences_bring_their_systems(plan):
+    system = "atoms: 'Xe 0 0 0; F 0 0 3; H 0 0 3.9', fragments: [1, 2]"
+    more = "differences: {D: {atomization: A}, E: {interaction: A}, "
+    more += "raw: {interaction: A, counterpoise: no}, odd: {A: 2}}"
+    found = plan(study(system, "method: mp2, basis: def2-svp", more))
+    terms = {name: difference.terms for name, difference in found.study.differences.items()}
+    assert terms["D"] == {"A": -1, "Xe": 1, "F": 1, "H": 1}
+    assert terms["raw"] == {"A": 1, "Xe": -1, "A: fragment 2": -1}
+    whole, xenon, acid = (next(p for p in found.points if p.system == name) for name in terms["E"])
+    assert whole.molecule.functions == xenon.molecule.functions == acid.molecule.functions
+    assert (whole.frozen, xenon.frozen, acid.frozen) == (10, 9, 1)
+    assert not acid.molecule.content["ecp"] and acid.molecule.nelec == (5, 5)
+    assert any("odd do not balance" in note for note in found.study.notes)
+
+
+def test_a_corrected_calculation_shares_the_plain_ones_jobs(plan):
+    text = (
+        study(calculation="method: cipsi, basis: 6-31g")
+        + "  d: {method: cipsi, basis: 6-31G, correction: lda}"
+    )
+    assert [job.kind for job in plan(text).jobs.values()] == ["scf", "cipsi", "correction"]
