@@ -13,10 +13,9 @@ rule gather_energies:
     conda:
         ENVIRONMENT
     params:
-        python=PYTHON,
-        folder=subpath(output[0], parent=True),
+        command=stage("gather_energies"),
     shell:
-        "{params.python:q} cbsflow.stages {rule} {params.folder:q} 2> {log:q}"
+        "{params.command:q} 2> {log:q}"
 
 
 use rule gather_energies as extrapolate_limits with:
@@ -27,6 +26,8 @@ use rule gather_energies as extrapolate_limits with:
         RUN.folder / "fits.csv",
     log:
         RUN.folder / "logs/extrapolate.log",
+    params:
+        command=stage("extrapolate_limits"),
 
 
 use rule gather_energies as compare_with_paper with:
@@ -36,6 +37,8 @@ use rule gather_energies as compare_with_paper with:
         RUN.folder / "comparison.csv",
     log:
         RUN.folder / "logs/compare.log",
+    params:
+        command=stage("compare_with_paper"),
 
 
 use rule gather_energies as draw_figures with:
@@ -45,6 +48,8 @@ use rule gather_energies as draw_figures with:
         directory(RUN.folder / "figures"),
     log:
         RUN.folder / "logs/draw.log",
+    params:
+        command=stage("draw_figures"),
 
 
 use rule gather_energies as write_report with:
@@ -57,6 +62,8 @@ use rule gather_energies as write_report with:
         RUN.folder / "report.html",
     log:
         RUN.folder / "logs/report.log",
+    params:
+        command=stage("write_report"),
 
 
 # Fails if a job has no result, once the report has shown what there is.
@@ -67,3 +74,5 @@ use rule gather_energies as check_jobs with:
         touch(RUN.folder / ".complete"),
     log:
         RUN.folder / "logs/check.log",
+    params:
+        command=stage("check_jobs"),

@@ -14,3 +14,8 @@ JOB_RULES = {
     "profile_correction": "coalescence|rounds",
     "integrate_sixdim": "sixdim|quadrature",
 }
+
+
+def stage(name):
+    """The command for one function of cbsflow.stages."""
+    return [*PYTHON, "cbsflow.stages", name, str(RUN.folder)]

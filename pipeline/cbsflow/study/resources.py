@@ -103,7 +103,7 @@ def _configuration_interaction(job: Job, molecule: Molecule, mu: float, choice: 
 def _costs(job: Job) -> list[Cost]:
     molecule = job.molecule
     if molecule is None:
-        return [Cost(2.0, 0, 200)]
+        return [Cost(2.0, 0, 300 * (job.kind == "hylleraas"))]
     mu, choice = float(job.scf.settings["mu"]), job.scf.settings["integrals"]
     n, spins = molecule.functions, _spins(molecule)
     o, v = molecule.nelec[0] - job.settings.get("frozen", 0), n - molecule.nelec[1]
@@ -121,12 +121,12 @@ def _costs(job: Job) -> list[Cost]:
             work = 12 * o**2 * v**4 + 200 * (o * v) ** 3 + 12 * n**5 + 600 * v**4
             work += 4 * o**3 * v**4 * (job.kind == "ccsd(t)")
             amplitudes = blocks * (2e-4 * (o * v) ** 2 + 3e-5 * o * v**3)
-            return [integrals, Cost(2e-11 * blocks * work, 4e-6 * (1 + spins) * n**4, amplitudes)]
+            return [integrals, Cost(4e-11 * (1 + 4 * (spins - 1)) * work, 4e-6 * (1 + spins) * n**4, amplitudes)]
         case "fci" | "cipsi":
             return _configuration_interaction(job, molecule, mu, choice)
         case "cabs":
-            extended = n + 90 * len(molecule.centres)
-            return [Cost(4e-9 * extended**4, 0, 2e-4 * extended**2)]
+            extended = n + sum(90 if centre.z > 2 else 30 for centre in molecule.centres)
+            return [Cost(5e-9 * extended**4, 0, 30 + 2e-4 * extended**2)]
         case "correction" | "rounds" if job.settings.get("mu_from") != "ci":
             order = molecule.system.group.order
             work = spins * o * n * max(o * n, _rank(molecule, mu) / order)
@@ -134,7 +134,7 @@ def _costs(job: Job) -> list[Cost]:
             return [*_transformed(molecule, mu, choice, o), grid]
         case "sixdim":
             passes = 14 if job.settings.get("geminals") == "fitted" else 1
-            return [Cost(1 + 0.7 * spins * passes * len(molecule.centres) ** 2, 0, 150)]
+            return [Cost(1 + 0.7 * spins * passes * len(molecule.centres) ** 2, 0, 220)]
         case "quadrature":
             return [Cost(12.0 * spins * len(molecule.centres) ** 2, 0, 100)]
     geminals = (

@@ -1,0 +1,57 @@
+"""The documentation's examples run, and its reference keeps up with the schema."""
+
+import re
+import shutil
+
+import pytest
+from conftest import ROOT
+
+from cbsflow.study import schema
+from cbsflow.study.plan import make_plan
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    found = [(page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)) for page in PAGES]
+    return [pytest.param(code, id=f"{page.stem}-{k}") for page, codes in found for k, code in enumerate(codes)]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples(code):
+    assert "assert" in code
+    exec(code, {})
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_study_examples(tmp_path, text):
+    for geometry in ROOT.glob("config/**/*.xyz"):
+        shutil.copy(geometry, tmp_path)
+    (tmp_path / "study.yaml").write_text(text)
+    assert make_plan(tmp_path / "study.yaml").jobs
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.yaml")), ids=lambda path: path.stem)
+def test_shipped_studies_are_valid(path):
+    plan = make_plan(path)
+    assert plan.jobs
+    assert not [note for note in plan.study.notes if note.startswith("Warning")]
+
+
+def test_the_ionisation_example_is_near_experiment(project):
+    """13.618 eV; frozen-core CCSD(T) is known to fall short of it by under 0.1 eV."""
+    project.write((ROOT / "config/examples/ionization.yaml").read_text()).run()
+    row = project.table("limits.csv").query("recommended and quantity == 'IP(O)'").iloc[0]
+    assert row["calibrated"] and abs(row["ev"] - 13.618) < 0.1 + row["uncertainty_ev"] < 0.25
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/study-file.md").read_text()
+    models = (schema.SystemEntry, schema.Calculation)
+    assert [key for model in models for key in model.model_fields if f"| `{key}` |" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
