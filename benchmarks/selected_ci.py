@@ -10,6 +10,7 @@ import json
 import re
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,21 @@ def run_cbsflow(folder: Path, *options: object) -> tuple[Measured, dict]:
     command = [sys.executable, "-m", "cbsflow", "cipsi", folder / "FCIDUMP", *map(str, options)]
     measured = measure(command)
     return measured, json.loads(measured.output)
+
+
+def time_threads(path: str, pt2_max: float) -> None:
+    """The solver alone, since starting Python and reading the file use one thread."""
+    from cbsflow.cipsi import Options, read_fcidump, solve
+
+    problem, seconds = read_fcidump(Path(path)), []
+    solve(problem, Options(max_determinants=2000))  # loads the kernels
+    for threads in (1, 2):
+        started = time.perf_counter()
+        solve(problem, Options(pt2_max, threads=threads))
+        seconds.append(time.perf_counter() - started)
+    print(
+        f"{seconds[0]:.1f} s, and {seconds[1]:.1f} s on two threads: {seconds[0] / seconds[1]:.2f} x"
+    )
 
 
 def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
@@ -118,6 +134,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=["O3", "Ne3", "O4"], help=" ".join(CASES))
     parser.add_argument("--arrow", type=Path, help="Arrow's shci binary")
     parser.add_argument("--pyci", nargs="*", default=["O2", "O3"], help="the cases for qc-pyci")
+    parser.add_argument("--threads", action="store_true", help="also one thread against two")
     parser.add_argument("--scaling", action="store_true", help="from 1e4 to 1e6 determinants")
     parser.add_argument("--folder", type=Path, default=Path("results/benchmarks"))
     arguments = parser.parse_args()
@@ -140,9 +157,11 @@ def main() -> None:
                 ours, result = run_cbsflow(folder, "--pt2-max", 0, "--max-determinants", size)
                 show(name, "cbsflow", ours, described(result))
             continue
-        for threads in (2, 1):
-            ours, result = run_cbsflow(folder, "--pt2-max", case.pt2_max, "--threads", threads)
-            show(name, f"cbsflow, {threads} thread{'s' * (threads > 1)}", ours, described(result))
+        ours, result = run_cbsflow(folder, "--pt2-max", case.pt2_max)
+        show(name, "cbsflow", ours, described(result))
+        if arguments.threads:
+            timing = call(__file__, "time_threads", str(folder / "FCIDUMP"), case.pt2_max)
+            print(f"{name:4}the solver alone: {timing.output}", end="")
         if arguments.arrow:
             theirs, detail = run_arrow(arguments.arrow.absolute(), folder, case)
             memory = (ours.peak_mb - idle.peak_mb) / theirs.peak_mb

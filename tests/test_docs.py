@@ -13,8 +13,15 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(language):
-    found = [(page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)) for page in PAGES]
-    return [pytest.param(code, id=f"{page.stem}-{k}") for page, codes in found for k, code in enumerate(codes)]
+    found = [
+        (page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+        for page in PAGES
+    ]
+    return [
+        pytest.param(code, id=f"{page.stem}-{k}")
+        for page, codes in found
+        for k, code in enumerate(codes)
+    ]
 
 
 @pytest.mark.parametrize("code", blocks("python"))
@@ -48,7 +55,9 @@ def test_the_ionisation_example_is_near_experiment(project):
 def test_every_key_is_documented():
     page = (ROOT / "docs/study-file.md").read_text()
     models = (schema.SystemEntry, schema.Calculation)
-    assert [key for model in models for key in model.model_fields if f"| `{key}` |" not in page] == []
+    assert [
+        key for model in models for key in model.model_fields if f"| `{key}` |" not in page
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -12,6 +12,15 @@ STUDY = """
 systems: {He: {atoms: He}, Be: {atoms: Be}}
 calculations: {c: {method: mp2, basis: cc-pVDZ}}
 """
+# Loaded by every Python process: one job outgrows its first allocation, and waits to be killed.
+HOG = """
+import sys, time
+words = sys.orig_argv
+if "cbsflow.jobs" in words and "mp2_Be" in " ".join(words):
+    if float(words[words.index("--memory") + 1]) < 650:
+        ballast = b"x" * 10**9
+        time.sleep(60)
+"""
 WITHOUT_ACCOUNTING = ["--slurm-status-command", "squeue", "--slurm-no-account"]
 IMPATIENT = [
     "--slurm-init-seconds-before-status-checks",
@@ -28,17 +37,19 @@ def submissions():
     }
 
 
-def test_energies_equal_a_local_runs(project, tmp_path):
+def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
     if not Path("/var/tmp/cbsflow-slurm/slurmctld.pid").exists():
         assert not os.environ.get("CBSFLOW_REQUIRE_SLURM"), "the test cluster is not running"
         pytest.skip("no test cluster: install SLURM and run tests/slurm/cluster.sh start")
     before = submissions()
-    project.write(STUDY).call(
-        "run", "study.yaml", "--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT
-    )
-    submitted = submissions() - before
-    # Four quick jobs in two groups, one core each; the analysis was not submitted.
-    assert [(job[1], job[4]) for job in submitted] == [("1", "COMPLETED")] * 2
+    (tmp_path / "sitecustomize.py").write_text(HOG)
+    arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]
+    project.write(STUDY).call("run", "study.yaml", *arguments, env={"PYTHONPATH": str(tmp_path)})
+    # Four quick jobs make two groups of one core. The analysis is not submitted.
+    scf, killed, retried = sorted(submissions() - before, key=lambda job: int(job[0]))
+    assert [job[1] for job in (scf, killed, retried)] == ["1"] * 3
+    assert scf[4] == retried[4] == "COMPLETED" != killed[4]
+    assert int(retried[2].rstrip("M")) > 1.5 * int(killed[2].rstrip("M"))
     local = Project(tmp_path).write(STUDY)
     local.run()
     ours, theirs = (p.table("energies.csv")["e_total"].tolist() for p in (project, local))

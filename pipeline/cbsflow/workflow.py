@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cbsflow.study.plan import Plan
 
 STUDY_VARIABLE = "CBSFLOW_STUDY"  # how `cbsflow run` names the study, past Snakemake's own YAML
+WRAPPER_MB = 200
 QUICK_SECONDS = 30.0  # on a cluster, shorter jobs share a submission
 
 

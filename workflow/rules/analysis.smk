@@ -1,4 +1,13 @@
 # Analysis takes seconds, and stays on the machine that runs Snakemake.
+localrules:
+    gather_energies,
+    extrapolate_limits,
+    compare_with_paper,
+    draw_figures,
+    write_report,
+    check_jobs,
+
+
 rule gather_energies:
     input:
         RUN.folder / "plan.json",
@@ -9,7 +18,6 @@ rule gather_energies:
         RUN.folder / "differences.csv",
     log:
         RUN.folder / "logs/gather.log",
-    localrule: True
     conda:
         ENVIRONMENT
     params:

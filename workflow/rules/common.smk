@@ -19,3 +19,13 @@ JOB_RULES = {
 def stage(name):
     """The command for one function of cbsflow.stages."""
     return [*PYTHON, "cbsflow.stages", name, str(RUN.folder)]
+
+
+def reserved_memory(wildcards):
+    """On a cluster, Snakemake's own processes share the job's allocation."""
+    on_cluster = workflow.remote_exec or workflow.non_local_exec
+    return flow.WRAPPER_MB if on_cluster else 0
+
+
+def job_memory(wildcards, attempt):
+    return flow.job_memory(wildcards, attempt) + reserved_memory(wildcards)

@@ -14,21 +14,24 @@ for rule_name, kinds in JOB_RULES.items():
             f"{JOB}/benchmark.tsv"
         wildcard_constraints:
             job=f"(?:{kinds})_[^/]+",
-        retries: 2
+        # On a node, a retry would only have the same allocation; the run itself resubmits.
+        retries: 0 if workflow.remote_exec else 2
         group:
             flow.job_group
         conda:
             ENVIRONMENT
         threads: flow.job_threads
         resources:
-            mem_mb=flow.job_memory,
+            mem_mb=job_memory,
             runtime=flow.job_minutes,
             serial=1,
         params:
             python=PYTHON,
+            reserved=reserved_memory,
             folder=subpath(output[0], parent=True),
         shell:
             # Snakemake wipes the log at a retry; attempts.log keeps every one.
             "{params.python:q} cbsflow.jobs {params.folder:q}"
-            " --memory {resources.mem_mb} --threads {threads} 2>&1"
+            " --memory {resources.mem_mb} --reserved {params.reserved}"
+            " --threads {threads} 2>&1"
             " | tee -a {params.folder:q}/attempts.log > {log:q}"

@@ -77,11 +77,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--memory", type=float, help="MB; by default the job's estimate")
+    parser.add_argument("--reserved", type=float, default=0, help="MB of that which others use")
     parser.add_argument("--threads", type=int, default=1)
     arguments = parser.parse_args()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     log.setLevel(logging.INFO)
     job = JobFolder(arguments.folder, arguments.memory, arguments.threads)
+    job.memory_mb -= arguments.reserved
     log.info("%s with %.0f MB and %d thread(s)", job.path.name, job.memory_mb, job.threads)
     return run(job)
 

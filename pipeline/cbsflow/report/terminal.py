@@ -41,9 +41,12 @@ def print_summary(folder: Path) -> None:
         for note in (store.read_json(folder / store.NOTES) or {}).get("notes", []):
             console.print(note, soft_wrap=True)
         console.print(f"Report: {report}", soft_wrap=True)
-    lost = failures(folder)
+    missing = failures(folder)
+    lost = [job for job in missing if job.log.exists()]
+    if len(missing) > len(lost):
+        console.print("Some jobs have not run; the same command goes on with them.")
     if len(lost) > 10:
-        console.print(f"{len(lost)} jobs have no result; the first 10 follow.")
-    for job in sorted(lost, key=lambda job: not job.log.exists())[:10]:
+        console.print(f"{len(lost)} jobs failed; the first 10 follow.")
+    for job in lost[:10]:
         console.print(f"Failed: {job.job} ({job.used_by})", soft_wrap=True)
         console.print(f"  cause: {job.cause}\n  log: {job.log}", soft_wrap=True)

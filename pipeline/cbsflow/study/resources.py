@@ -8,7 +8,7 @@ from cbsflow.fitting import fitting_counts, fitting_pays, integrals_for
 from cbsflow.store import BASE_MB
 from cbsflow.study.specs import Estimate, Job, Molecule
 
-STORED_MB = 3500  # integrals beyond this go to disk, or are recomputed
+STORED_MB = 5000  # integrals beyond this go to disk, or are recomputed
 START_SECONDS = 2.0
 THREADED_SECONDS = 120.0  # shorter jobs do better side by side
 MAX_THREADS = 8
@@ -121,7 +121,7 @@ def _costs(job: Job) -> list[Cost]:
             work = 12 * o**2 * v**4 + 200 * (o * v) ** 3 + 12 * n**5 + 600 * v**4
             work += 4 * o**3 * v**4 * (job.kind == "ccsd(t)")
             amplitudes = blocks * (2e-4 * (o * v) ** 2 + 3e-5 * o * v**3)
-            return [integrals, Cost(4e-11 * (1 + 4 * (spins - 1)) * work, 4e-6 * (1 + spins) * n**4, amplitudes)]
+            return [integrals, Cost(3e-11 * blocks * work, 2e-6 * (1 + blocks) * n**4, amplitudes)]
         case "fci" | "cipsi":
             return _configuration_interaction(job, molecule, mu, choice)
         case "cabs":
