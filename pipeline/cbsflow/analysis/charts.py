@@ -59,7 +59,7 @@ def convergence_charts(dataset: xr.Dataset) -> Iterator[Chart]:
             unit, factor = "kcal/mol", PER_HARTREE["kcal_per_mol"]
         parts = {"total": ladder.total - limit.value, "correlation": ladder.rest - limit.e_corr}
         for part, errors in parts.items():
-            if np.any(abs(errors) > 1e-12):
+            if np.count_nonzero(abs(errors) > 1e-12) > 1:
                 mine = panels.setdefault((calculation, quantity), [])
                 title = f"{quantity}: {part}"
                 if title not in (panel.title for panel in mine):

@@ -1,5 +1,6 @@
 """The last lines of a run."""
 
+import shutil
 from pathlib import Path
 
 from rich.console import Console
@@ -41,6 +42,8 @@ def print_summary(folder: Path) -> None:
         for note in (store.read_json(folder / store.NOTES) or {}).get("notes", []):
             console.print(note, soft_wrap=True)
         console.print(f"Report: {report}", soft_wrap=True)
+    if shutil.disk_usage(folder).free < 1e5:
+        console.print("The disk is full. Free some room, and run the same command again.")
     missing = failures(folder)
     lost = [job for job in missing if job.log.exists()]
     if len(missing) > len(lost):
