@@ -12,7 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from cbsflow.analysis.charts import Chart, Panel
 from cbsflow.files import atomic, write_text
@@ -73,6 +73,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
     if "x" in panel.log:
         axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     elif all(np.asarray(curve.x).dtype.kind == "i" for curve in panel.curves):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if "y" in panel.log:
@@ -80,4 +81,5 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     if panel.ylim:
         axes.set_ylim(*panel.ylim)
     if 0 < len(panel.curves) <= 12:
-        axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+        columns = 3 if max(len(curve.label) for curve in panel.curves) < 13 else 2
+        axes.legend(frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.2))

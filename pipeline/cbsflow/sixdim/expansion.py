@@ -6,7 +6,7 @@ from pyscf import gto
 
 from cbsflow.compiled import Parallel, thread_pool
 from cbsflow.errors import InputError
-from cbsflow.sixdim.basis import HermiteBasis, NamedBasis, inverse_root
+from cbsflow.sixdim.basis import HermiteBasis, NamedBasis, hermite_basis, inverse_root
 from cbsflow.sixdim.geminals import geminal_term
 from cbsflow.sixdim.kernels import (
     Kernel,
@@ -26,7 +26,7 @@ def six_dimensional_integral(
     mol: gto.Mole,
     dm: ArrayLike,
     kernel: Kernel = uniform_gas_hole,
-    basis: HermiteBasis | str = "def2-universal-jkfit",
+    basis: HermiteBasis | str | None = None,
     *,
     per_spin: bool = True,
     grid: tuple[int, int] = DEFAULT_GRID,
@@ -34,11 +34,13 @@ def six_dimensional_integral(
 ) -> float:
     """W = ½ Tr[K S⁻¹] (Eq. 11), in hartree.
 
+    The basis is a standard fitting set by name, or by default Hermite Gaussians up to degree 4.
     With `per_spin`, W is summed over the two spin densities; without, ρ is the total density.
     `grid` is the numbers of radial and angular points on each atom.
     """
     if threads < 1:
         raise InputError(f"threads must be positive, but is {threads}")
+    basis = basis or hermite_basis(mol, k_max=4)
     functions = NamedBasis(mol, basis) if isinstance(basis, str) else basis
     orthonormal, signs = inverse_root(functions.metric(), METRIC_THRESHOLD)
     fitted = (
