@@ -30,7 +30,7 @@ def ours(cardinal: int) -> None:
 
 
 def stock(cardinal: int, fitted: bool) -> None:
-    from pyscf import dft, mp
+    from pyscf import dft, mp, scf
 
     from cbsflow.ladders import member
 
@@ -41,10 +41,11 @@ def stock(cardinal: int, fitted: bool) -> None:
     mf.grids.level = 4
     total = (mf.density_fit() if fitted else mf).kernel()
     if not fitted:
-        mf._eri = None
+        reference = scf.RHF(mol)  # only holds the RSH orbitals and their energies
+        reference.__dict__.update({k: getattr(mf, k) for k in ("mo_coeff", "mo_energy", "mo_occ")})
+        reference.converged = True
         with mol.with_range_coulomb(MU):
-            solver = mp.mp2.RMP2(mf, frozen=2)
-            total += solver.kernel(mo_energy=mf.mo_energy[2:], with_t2=False)[0]
+            total += mp.MP2(reference, frozen=2).kernel(with_t2=False)[0]
     print(total, time.process_time() - started)
 
 
