@@ -43,7 +43,9 @@ class Perturbation:
         paths, self.threshold = size * int(np.diff(pairs.starts)[blocks].sum()), 0.0
         if paths > EXACT_PATHS:
             paths = max(PATHS_PER_DETERMINANT * wanted, FEWEST_PATHS)
-            self.threshold = screening_threshold(psi, self.cumulative, inside, paths, seed)
+            self.threshold = screening_threshold(
+                psi, self.cumulative, inside, paths, seed, self.parallel
+            )
         share = min(max(BYTES_PER_PATH * paths / max(free_bytes, 1), 1), MAX_BATCHES)
         self.candidates, energy, norm = screen(
             psi,

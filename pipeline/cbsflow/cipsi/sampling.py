@@ -100,13 +100,24 @@ def _outside_weights(
 
 
 def screening_threshold(
-    psi: Psi, cumulative: np.ndarray, inside: np.ndarray, paths: int, seed: list[int]
+    psi: Psi,
+    cumulative: np.ndarray,
+    inside: np.ndarray,
+    paths: int,
+    seed: list[int],
+    parallel: Parallel,
 ) -> float:
     """The |V c| above which about `paths` paths leave the space; 0 if hardly any do."""
     random, found, proposals = np.random.default_rng(seed), np.zeros(0), 0
     while found.size < FEWEST_HITS and proposals < RARE_PROPOSALS and cumulative[-1] > 0:
-        weights = np.empty(_DRAWS)
-        _outside_weights(psi, cumulative, inside, random.random((_DRAWS, 3)), weights)
+        draws, weights = (
+            random.random((PARTS, _DRAWS // PARTS, 3)),
+            np.empty((PARTS, _DRAWS // PARTS)),
+        )
+        parallel(
+            lambda rows: _outside_weights(psi, cumulative, inside, *rows),
+            zip(draws, weights, strict=True),
+        )
         found, proposals = np.append(found, weights[weights > 0]), proposals + _DRAWS
     if not found.size:
         return 0.0

@@ -121,7 +121,10 @@ def _costs(job: Job) -> list[Cost]:
             work = 12 * o**2 * v**4 + 200 * (o * v) ** 3 + 12 * n**5 + 600 * v**4
             work += 4 * o**3 * v**4 * (job.kind == "ccsd(t)")
             amplitudes = blocks * (2e-4 * (o * v) ** 2 + 3e-5 * o * v**3)
-            return [integrals, Cost(5e-11 * spins**2 * work, 2e-6 * (1 + blocks) * n**4, amplitudes)]
+            return [
+                integrals,
+                Cost(5e-11 * spins**2 * work, 2e-6 * (1 + blocks) * n**4, amplitudes),
+            ]
         case "fci" | "cipsi":
             return _configuration_interaction(job, molecule, mu, choice)
         case "cabs":
