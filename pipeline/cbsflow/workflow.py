@@ -45,7 +45,9 @@ def workflow_root() -> Path:
 def start(snakemake: Any) -> Run:
     """Plan the study and lay its jobs out. Bad input ends the process, without a traceback."""
     global current_run
-    chosen = list(snakemake.overwrite_configfiles) or [workflow_root() / "config/config.yaml"]
+    chosen = list(snakemake.overwrite_configfiles) or [
+        Path(snakemake.basedir) / "config/config.yaml"
+    ]
     if STUDY_VARIABLE in os.environ:
         chosen = [os.environ[STUDY_VARIABLE]]
     try:
