@@ -4,10 +4,10 @@ import re
 import shutil
 
 import pytest
-from conftest import ROOT
 
 from cbsflow.study import schema
 from cbsflow.study.plan import make_plan
+from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
