@@ -72,9 +72,7 @@ def time_threads(path: str, pt2_max: float) -> None:
         started = time.perf_counter()
         solve(problem, Options(pt2_max, threads=threads))
         seconds.append(time.perf_counter() - started)
-    print(
-        f"{seconds[0]:.1f} s, and {seconds[1]:.1f} s on two threads: {seconds[0] / seconds[1]:.2f} x"
-    )
+    print(f"{seconds[0]:.1f} s, {seconds[1]:.1f} s on two threads: {seconds[0] / seconds[1]:.2f} x")
 
 
 def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
