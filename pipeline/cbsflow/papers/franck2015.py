@@ -18,7 +18,7 @@ COULOMB_LIMITS = {"He": -37.377, "Ne": -320.1, "N2": -421.2, "H2O": -300.1}
 BETA_LAW = (2.598, -1.918)
 _CAUSES = {
     ("N2", "long_range"): "the fit rounds to 100.00 %, and the paper seems to have cut it to 99.99",
-    ("H2O", "coulomb"): "the energy at X = 6 is about 0.001 mEh above the paper's",
+    ("H2O", "coulomb"): "the energy at X = 6 is 0.0015 mEh above the paper's",
 }
 HELIUM_ENERGY = -2.903724377
 
