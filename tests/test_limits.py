@@ -130,8 +130,11 @@ def test_cautious_bars_cover_the_exact_atomic_energies(column):
 
 def test_the_laws_are_francks_table_ii():
     laws = cbsflow.fit_laws([2, 3, 4, 5, 6], [134.577, 55.777, 26.527, 13.934, 8.310])
-    printed = [round(value, digits) for value, digits in zip(laws, (3, 1, 4) * 2, strict=True)]
-    assert printed == [2.543, 843.4, 0.9959, 0.696, 479.8, 0.9900]
+    printed = (laws.alpha, laws.beta, 10 * laws.r2_power, 10 * laws.r2_exponential)
+    assert printed == pytest.approx((2.543, 0.696, 9.959, 9.900), abs=5e-4)
+    # The inputs are rounded to 0.0005 mEh, which can move the prefactors by 1 part in 5,000.
+    prefactors = (laws.A, laws.B)
+    assert prefactors == pytest.approx((843.36, 479.76), rel=2e-4)
 
 
 @pytest.mark.parametrize(("cardinal", "allowed"), [(3, 2.6e-3), (4, 0.6e-3), (5, 0.25e-3)])
