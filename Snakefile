@@ -1,12 +1,15 @@
 # From a study file to basis-set limits: see README.md and docs/architecture.md.
 
+import re
 import sys
 
 from snakemake.utils import min_version
 
 min_version("9.27")
 
-from cbsflow import workflow as flow
+from cbsflow import catalogue
+from cbsflow.run import resources as needs
+from cbsflow.run import workflow as flow
 
 # Snakemake's own reading of the study is not used: it would turn a system called NO into false.
 # A job on a cluster node needs no study at all, since its folder holds its spec.
@@ -31,8 +34,7 @@ if RUN:
 
 
 onstart:
-    if workflow.local_exec:
-        flow.require_memory(RUN)
+    flow.begin(workflow, RUN)
 
 
 onsuccess:

@@ -21,8 +21,11 @@ from scipy.optimize import linprog
 
 from cbsflow.analysis import schemes
 from cbsflow.analysis.calibration import Calibration, key, last_steps
+from cbsflow.analysis.comparison import or_nan
 from cbsflow.analysis.dataset import energies_table, open_dataset
-from cbsflow.analysis.ladder import Ladder
+from cbsflow.analysis.ladder import Context
+from cbsflow.analysis.limits import limits
+from cbsflow.chemistry.series import Ladder
 
 CARDINALS = (2, 3, 4, 5)
 
@@ -161,22 +164,22 @@ def cross_validate(
     return pd.DataFrame(rows)
 
 
-def literature_error(sample: Sample, cardinal: int, long_range: bool) -> float:
-    """Of Halkier + Helgaker, or for long-range ladders of Franck's Eq. 33."""
-    scf, corr = sample.energies[:, : cardinal - 1]
-    x = CARDINALS[: cardinal - 1]
-    if not long_range:
-        return abs(
-            schemes.halkier(x[-2:], scf[-2:]) + schemes.helgaker(x[-2:], corr[-2:]) - sample.limit
-        )
-    try:
-        return (
-            abs(schemes.exponential(x[-3:], (scf + corr)[-3:]) - sample.limit)
-            if len(x) > 2
-            else math.nan
-        )
-    except ValueError:
+def published_errors(sample: Sample, cardinal: int, family: str) -> dict[str, float]:
+    """Of every published two-point scheme for a Coulomb ladder."""
+    ladder = sample.ladder(cardinal, True)
+    return {
+        limit.scheme: abs(limit.value - sample.limit)
+        for limit in limits(ladder, Context("ccsd", family))[1:]
+        if limit.cardinals == ladder.cardinals[-2:]
+    }
+
+
+def exponential_error(sample: Sample, cardinal: int) -> float:
+    """Of Franck's Eq. 33."""
+    x, total = CARDINALS[: cardinal - 1], sample.ladder(cardinal, False).total
+    if len(x) < 3:
         return math.nan
+    return abs(or_nan(schemes.exponential, x[-3:], total[-3:]) - sample.limit)
 
 
 def sets(arguments: argparse.Namespace) -> Iterator[tuple[str, str, bool, list[Sample]]]:
@@ -201,13 +204,20 @@ def main() -> None:
                     k: round(v, 5) for k, v in fitted.items()
                 }
             found = cross_validate(samples, cardinal, True, long_range)
-            found["literature"] = [literature_error(s, cardinal, long_range) for s in samples]
+            rivals = pd.DataFrame(
+                {"exponential": exponential_error(s, cardinal)}
+                if long_range
+                else published_errors(s, cardinal, family)
+                for s in samples
+            )
             for difference, rows in found.groupby("difference"):
-                error, bar, usual = 1e3 * rows[["error", "bar", "literature"]].mean()
+                error, bar = 1e3 * rows[["error", "bar"]].mean()
+                theirs = 1e3 * rivals.loc[rows.index].mean().sort_values()
                 print(
                     f"{key(method, family, long_range, cardinal, True):24}{len(rows):3} "
                     f"{'differences' if difference else 'totals':12} error {error:.3f} mEh "
-                    f"(literature {usual:.3f})  bar {bar:.2f}  covered {rows['covered'].mean():.0%}"
+                    f"({theirs.index[0]}: {theirs.iloc[0]:.3f})  bar {bar:.2f}  "
+                    f"covered {rows['covered'].mean():.0%}"
                 )
     if arguments.write:
         lines = ",\n".join(

@@ -8,11 +8,11 @@ import numpy as np
 from pyscf import gto
 from threadpoolctl import threadpool_limits
 
+from cbsflow.chemistry.fitting import Products
 from cbsflow.correction.energy import GRID_LEVEL, corrections
 from cbsflow.correction.interaction import determinant_interaction
-from cbsflow.methods.correlation import method_integrals
-from cbsflow.methods.molecule import oriented
-from cbsflow.methods.scf import run_scf
+from cbsflow.integrals.mole import oriented
+from cbsflow.scf.solver import run_scf
 
 
 def main() -> None:
@@ -38,7 +38,7 @@ def main() -> None:
     for choice, level in cases:
         started = time.process_time()
         interaction = determinant_interaction(
-            reference, method_integrals(reference, "mp2", choice, 6000), 6
+            reference, reference.integrals(Products.OCCUPIED_ANY, choice, 6000), 6
         )
         (energy,) = corrections(mol, interaction, [reference.occupied(6)], "pbe", level)
         del interaction

@@ -1,4 +1,4 @@
-"""RSH+lrMP2 for N2 at μ = 0.5, beside stock PySCF with exact integrals and with density_fit().
+"""RSH+lrMP2 at μ = 0.5, beside stock PySCF with exact integrals and with density_fit().
 
 Each runs in a process of its own on one core; the times leave the imports out.
 """
@@ -9,32 +9,34 @@ import time
 from measure import call
 
 MU = 0.5
+GEOMETRIES = {"N2": "N 0 0 0; N 0 0 1.0977", "glycine": "glycine.xyz"}
 
 
-def molecule(cardinal: int):
+def molecule(name: str, cardinal: int):
     from pyscf import gto
 
-    from cbsflow.ladders import member
-    from cbsflow.study.basis import library_basis
+    from cbsflow.chemistry.ladders import member
+    from cbsflow.io.basis import library_basis
 
-    shells = library_basis(member("cc-pVXZ", cardinal), "N").shells
-    return gto.M(atom="N 0 0 0; N 0 0 1.0977", basis={"N": shells}, verbose=0)
+    basis = {e: library_basis(member("cc-pVXZ", cardinal), e).shells for e in "HCNO"}
+    return gto.M(atom=GEOMETRIES[name], basis=basis, verbose=0)
 
 
-def ours(cardinal: int) -> None:
+def ours(name: str, cardinal: int) -> None:
     from cbsflow import energy
-    from cbsflow.methods import correlation, scf  # noqa: F401  loaded before the clock starts
+    from cbsflow.correlation import driver, mp2  # noqa: F401  loaded before the clock starts
+    from cbsflow.scf import solver  # noqa: F401
 
-    mol, started = molecule(cardinal), time.process_time()
+    mol, started = molecule(name, cardinal), time.process_time()
     print(energy(mol, "mp2", MU).e_total, time.process_time() - started)
 
 
-def stock(cardinal: int, fitted: bool) -> None:
+def stock(name: str, cardinal: int, fitted: bool) -> None:
     from pyscf import dft, mp, scf
 
-    from cbsflow.ladders import member
+    from cbsflow.chemistry.ladders import member
 
-    mol, started = molecule(cardinal), time.process_time()
+    mol, started = molecule(name, cardinal), time.process_time()
     if fitted:  # by name, so that PySCF chooses its own fitting set
         mol.build(basis=member("cc-pVXZ", cardinal))
     mf = dft.RKS(mol, xc=f"LR_HF({MU})+GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS")
@@ -45,7 +47,7 @@ def stock(cardinal: int, fitted: bool) -> None:
         reference.__dict__.update({k: getattr(mf, k) for k in ("mo_coeff", "mo_energy", "mo_occ")})
         reference.converged = True
         with mol.with_range_coulomb(MU):
-            total += mp.MP2(reference, frozen=2).kernel(with_t2=False)[0]
+            total += mp.MP2(reference, frozen=sum(mol.atom_charges() > 2)).kernel(with_t2=False)[0]
     print(total, time.process_time() - started)
 
 
@@ -53,11 +55,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cardinals", nargs="*", type=int, default=[4, 5, 6])
     parser.add_argument("--exact-up-to", type=int, default=5, help="X = 6 takes over 20 minutes")
+    parser.add_argument("--system", choices=GEOMETRIES, default="N2")
     arguments = parser.parse_args()
+    system = arguments.system
     for x in arguments.cardinals:
-        runs = {"cbsflow, SCF + lrMP2": ("ours", x), "density_fit(), SCF only": ("stock", x, True)}
+        runs = {
+            "cbsflow, SCF + lrMP2": ("ours", system, x),
+            "density_fit(), SCF only": ("stock", system, x, True),
+        }
         if x <= arguments.exact_up_to:
-            runs["exact, SCF + lrMP2"] = ("stock", x, False)
+            runs["exact, SCF + lrMP2"] = ("stock", system, x, False)
         times = []
         for name, job in runs.items():
             measured = call(__file__, *job)

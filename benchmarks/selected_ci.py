@@ -162,7 +162,7 @@ def main() -> None:
             print(f"{name:4}the solver alone: {timing.output}", end="")
         if arguments.arrow:
             theirs, detail = run_arrow(arguments.arrow.absolute(), folder, case)
-            memory = (ours.peak_mb - idle.peak_mb) / theirs.peak_mb
+            memory = ours.peak_mb / theirs.peak_mb
             show(
                 name,
                 "Arrow",

@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 def outside():
     folder = ROOT.parent / "shared" / "outside"
     if not folder.is_dir():
+        assert not os.environ.get("CI"), "the third-party reference data is missing"
         pytest.skip("the third-party reference data is not beside this checkout")
     return folder
 

@@ -161,7 +161,7 @@ def test_extrapolation_covers_fci_and_the_space_about_doubles():
     value, half_width = active.ci.extrapolated()
     assert abs(value - exact) < half_width < 1e-4
     sizes = np.array([entry.determinants for entry in active.ci.rounds[2:-1]])
-    assert np.all(abs(sizes[1:] / sizes[:-1] - 2) < 0.7)
+    assert len(sizes) > 3 and np.all(abs(sizes[1:] / sizes[:-1] - 2) < 0.7)
     assert np.vdot(active.make_rdm1(), mf.get_ovlp()) == pytest.approx(10)
 
 
@@ -304,7 +304,7 @@ def test_kernels_compile_once_when_jobs_start_together(tmp_path):
         for _ in range(3)
     ]
     outputs = [job.communicate()[0] for job in jobs]
-    assert all(output.endswith(f"{2**40}\n") for output in outputs)
+    assert [output.split()[-1] for output in outputs] == [str(2**40)] * 3
     assert sum("data saved" in output for output in outputs) == 1
 
 

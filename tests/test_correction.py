@@ -12,13 +12,13 @@ from cbsflow.cipsi import full_ci
 from cbsflow.correction import interaction
 from cbsflow.correction.energy import corrections, radial_profile
 from cbsflow.correction.functionals import correction_per_volume, lda_parts
-from cbsflow.methods.exact import ExactIntegrals
-from cbsflow.methods.fitted import FittedIntegrals
-from cbsflow.methods.grid import ao_values
-from cbsflow.methods.hamiltonian import correlation_problem
-from cbsflow.methods.molecule import oriented
-from cbsflow.methods.scf import run_scf
-from cbsflow.methods.scratch import Scratch
+from cbsflow.correlation.hamiltonian import correlation_problem
+from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.grid import ao_values
+from cbsflow.integrals.mole import oriented
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.scf.solver import run_scf
+from helpers import fitted_integrals
 
 WATER = "O 0 0 0; H 0.95 0.1 0; H -0.3 0.88 0.2"
 
@@ -84,7 +84,7 @@ def test_exact_properties(functional):
 @pytest.mark.parametrize("memory_mb", [0, 500])
 def test_factorised_is_exact(atom, spin, frozen, memory_mb):
     reference = run_scf(molecule(atom, spin=spin))
-    kinds = (exact(reference), FittedIntegrals(reference.mol, math.inf, Scratch(memory_mb)))
+    kinds = (exact(reference), fitted_integrals(reference.mol, math.inf, Scratch(memory_mb)))
     found = [
         corrections(
             reference.mol,

@@ -8,19 +8,22 @@ from pyscf import cc, gto, mp, scf
 from pyscf.mp import cabs
 
 import cbsflow
+from cbsflow import catalogue
+from cbsflow.catalogue.method import resolve
+from cbsflow.catalogue.quantities import E_CORR
 from cbsflow.cipsi import Options, full_ci, solve
-from cbsflow.methods import rpa
-from cbsflow.methods.cabs import cabs_singles
-from cbsflow.methods.correlation import METHODS
-from cbsflow.methods.exact import ExactIntegrals
-from cbsflow.methods.fitted import FittedIntegrals
-from cbsflow.methods.hamiltonian import correlation_problem
-from cbsflow.methods.molecule import oriented
-from cbsflow.methods.scf import run_scf
-from cbsflow.methods.scratch import Scratch
+from cbsflow.correlation import rpa
+from cbsflow.correlation.cabs import cabs_singles
+from cbsflow.correlation.hamiltonian import correlation_problem
+from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.mole import oriented
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.scf.solver import run_scf
+from helpers import fitted_integrals
 
 WATER = "O 0 0 0; H 0.95 0.1 0; H -0.3 0.88 0.2"
 AMIDOGEN = "N 0 0 0; H 0 .8 .6; H 0 -.8 .6"
+METHODS = {word: resolve(m.solver) for word, m in catalogue.choices().items() if m.solver}
 
 
 def molecule(atom, basis="6-31g", spin=0):
@@ -73,13 +76,13 @@ def test_every_method_is_the_same_on_fitted_integrals(method, atom, spin):
     reference = run_scf(molecule(atom, "cc-pvdz", spin), 0.5)
     kinds = [
         kind(reference.mol, 0.5, Scratch(mb))
-        for kind, mb in ((ExactIntegrals, 500), (FittedIntegrals, 0))
+        for kind, mb in ((ExactIntegrals, 500), (fitted_integrals, 0))
     ]
     if method == "rpax-so2" and spin:
         with pytest.raises(cbsflow.InputError, match="closed shells"):
             METHODS[method](reference, kinds[0], 1)
     else:
-        exact, fitted = (METHODS[method](reference, kind, 1)["e_corr"] for kind in kinds)
+        exact, fitted = (METHODS[method](reference, kind, 1)[E_CORR] for kind in kinds)
         assert fitted == pytest.approx(exact, abs=2e-8)
 
 
@@ -137,7 +140,7 @@ def test_rpax_so2_is_mp2_at_second_order():
 
     weak = Weak(reference.mol, math.inf, Scratch(100))
     expected = mp.MP2(scf.RHF(reference.mol).run(), frozen=1).kernel()[0]
-    assert rpa.rpax_so2(reference, weak, 1)["e_corr"] == pytest.approx(1e-6 * expected, rel=1e-3)
+    assert rpa.rpax_so2(reference, weak, 1)[E_CORR] == pytest.approx(1e-6 * expected, rel=1e-3)
 
 
 def test_ring_amplitudes_solve_their_equation():

@@ -12,11 +12,12 @@ from conftest import ROOT
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(language):
+def blocks(language, fewest):
     found = [
         (page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
         for page in PAGES
     ]
+    assert sum(len(codes) for _, codes in found) >= fewest
     return [
         pytest.param(code, id=f"{page.stem}-{k}")
         for page, codes in found
@@ -24,13 +25,13 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", blocks("python", 4))
 def test_python_examples(code):
     assert "assert" in code
     exec(code, {})
 
 
-@pytest.mark.parametrize("text", blocks("yaml"))
+@pytest.mark.parametrize("text", blocks("yaml", 2))
 def test_study_examples(tmp_path, text):
     for geometry in ROOT.glob("config/**/*.xyz"):
         shutil.copy(geometry, tmp_path)
@@ -54,13 +55,16 @@ def test_the_ionisation_example_is_near_experiment(project):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/study-file.md").read_text()
-    models = (schema.SystemEntry, schema.Calculation)
+    models = (schema.SystemEntry, schema.CalculationEntry)
     assert [
         key for model in models for key in model.model_fields if f"| `{key}` |" not in page
     ] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_somewhere():
+    targets = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text())
+    ]
+    assert len(targets) > len(PAGES) and [path for path in targets if not path.exists()] == []

@@ -36,7 +36,7 @@ def running(process, word):
             command = child.cmdline()
         except psutil.Error:
             continue
-        if "cbsflow.jobs" in command and any(word in part for part in command):
+        if "cbsflow.run.job" in command and any(word in part for part in command):
             return child
 
 
@@ -150,7 +150,6 @@ def test_a_job_that_keeps_dying_leaves_the_rest(project):
     assert project.table("energies.csv")["status"].tolist() == ["done", "failed"]
     project.run()
     assert_complete(project)
-    assert all(
-        json.loads(path.read_text())["format"]
-        for path in project.folder.glob("results/jobs/*/*.json")
-    )
+    stored = sorted(project.folder.glob("results/jobs/*/*.json"))
+    assert [path.name for path in stored] == ["result.json", "spec.json"] * 4
+    assert {json.loads(path.read_text())["format"] for path in stored} == {1}

@@ -7,12 +7,13 @@ import pytest
 from pyscf import gto
 
 import cbsflow
-from cbsflow.fitting import fitting_pays
-from cbsflow.methods import integrals
-from cbsflow.methods.exact import ExactIntegrals
-from cbsflow.methods.fitted import FittedIntegrals
-from cbsflow.methods.molecule import centres, oriented, point_group
-from cbsflow.methods.scratch import Scratch
+from cbsflow.chemistry.fitting import Products, choose_fit, make_fit
+from cbsflow.integrals import choice
+from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.mole import centres, oriented, point_group
+from cbsflow.integrals.pairs import Pair
+from cbsflow.integrals.scratch import Scratch
+from helpers import fitted_integrals
 
 CASES = {
     "no symmetry": ("O 0 .73 -.05; O 0 -.72 -.06; H .83 .88 .42; H -.8 -.9 .45", "cc-pvdz", 0, 0),
@@ -29,14 +30,15 @@ def test_fitted_energies_hold_their_tolerance(monkeypatch, case, mu):
     atom, basis, charge, spin = CASES[case]
     mol = gto.M(atom=atom, basis=basis, charge=charge, spin=spin, verbose=0)
     exact = cbsflow.energy(mol, "mp2", mu, frozen_core=False, integrals="exact")
-    monkeypatch.setattr(integrals, "fitting_pays", lambda *_: True)  # these are too small to pay
+    # These are too small for a fit to pay.
+    monkeypatch.setattr(choice, "choose_fit", lambda *arguments: make_fit(*arguments[:-1]))
     fitted = cbsflow.energy(mol, "mp2", mu, frozen_core=False)
     assert fitted.e_total != exact.e_total
     assert fitted.e_total == pytest.approx(exact.e_total, abs=5e-6 if math.isinf(mu) else 1e-6)
 
 
 @pytest.mark.parametrize("memory_mb", [0, 500])
-@pytest.mark.parametrize("kind", [FittedIntegrals, ExactIntegrals])
+@pytest.mark.parametrize("kind", [fitted_integrals, ExactIntegrals])
 def test_every_contraction_is_the_naive_one(kind, memory_mb):
     mol = oriented(gto.M(atom="O 0 0 0; H 0 .76 .59; H 0 -.76 .59", basis="cc-pvdz", verbose=0))
     with mol.with_range_coulomb(0.4):
@@ -55,6 +57,11 @@ def test_every_contraction_is_the_naive_one(kind, memory_mb):
         np.tril_indices(4),
     )
     assert found.packed(a) == pytest.approx(whole[p, q][:, p, q], abs=1e-7)
+    pairs = {"ab": Pair(a, b, False), "aa": Pair(a, a, False), "aa*": Pair(a, a, True)}
+    mixed, square = found.matrices(pairs, [("ab", "aa*"), ("aa", "aa")])
+    assert square[:] == pytest.approx(whole.reshape(16, 16), abs=1e-7)
+    whole = np.einsum("pqrs,pi,qj,rk,sl->ijkl", eri, a, b, a, a, optimize=True)
+    assert mixed[:] == pytest.approx(whole[:, :, p, q].reshape(16, 10), abs=1e-7)
 
 
 def test_a_starved_job_gets_the_same_energy():
@@ -73,4 +80,5 @@ def test_a_starved_job_gets_the_same_energy():
 )
 def test_fits_are_used_only_where_they_pay_and_hold(atom, basis, mu, pays):
     mol = oriented(gto.M(atom=atom, basis=basis, verbose=0))
-    assert fitting_pays(centres(mol), point_group(mol), mu) == pays
+    fit = choose_fit(centres(mol), point_group(mol), mu, Products.OCCUPIED_ANY, "fitted")
+    assert (fit is not None) == pays

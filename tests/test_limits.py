@@ -13,9 +13,10 @@ from scipy.special import zeta
 
 import cbsflow
 from cbsflow.analysis import calibration, schemes
-from cbsflow.analysis.ladder import Context, Ladder
+from cbsflow.analysis.comparison import published
+from cbsflow.analysis.ladder import Context
 from cbsflow.analysis.limits import limits
-from cbsflow.papers.comparison import published
+from cbsflow.chemistry.series import Ladder
 from conftest import ROOT
 
 X = np.array([2, 3, 4])
@@ -103,7 +104,7 @@ def test_the_recommendation_knows_the_context(context, scheme):
     assert best.scheme == scheme and best.uncertainty > 0
     assert best.calibrated == (scheme == "calibrated") == ("uncalibrated" not in best.note)
     if context.corrected or math.isfinite(context.mu):
-        assert not any("helgaker" in limit.scheme for limit in found)
+        assert len(found) > 1 and not any("helgaker" in limit.scheme for limit in found)
 
 
 def test_noise_in_the_energies_reaches_the_bar():
@@ -117,8 +118,12 @@ def test_noise_in_the_energies_reaches_the_bar():
 
 @pytest.mark.parametrize("column", ["cipsi_Eh", "cipsi_lda_hf_Eh"])
 def test_cautious_bars_cover_the_exact_atomic_energies(column):
-    exact = {row["system"]: row["energy_Eh"] for row in published("exact_atomic_energies")}
-    for system, rows in pd.DataFrame(published("giner2018_table2")).groupby("system"):
+    exact = {
+        row["system"]: row["energy_Eh"] for row in published("giner2018", "exact_atomic_energies")
+    }
+    systems = pd.DataFrame(published("giner2018", "table2")).groupby("system")
+    assert len(systems) == 12
+    for system, rows in systems:
         totals, corrections = rows[column].to_numpy(), (rows[column] - rows["cipsi_Eh"]).to_numpy()
         for n in (2, 3, 4):
             found = Ladder((2, 3, 4, 5)[:n], totals[:n], None, corrections[n - 1], 0.0, 1)
@@ -153,4 +158,5 @@ def test_calibration_holds_on_species_that_it_has_not_seen(outside, monkeypatch,
     totals = found[~found["difference"]]
     assert totals["error"].mean() <= allowed
     assert totals["bar"].mean() <= max(4 * totals["error"].mean(), 0.7e-3)
-    assert found.groupby("difference")["covered"].mean().min() >= 0.9
+    covered = found.groupby("difference")["covered"].mean()
+    assert min(covered[False], covered[True]) >= 0.9

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+import pytest
 import xarray as xr
 
-from cbsflow.papers import cuevas2012
-from cbsflow.papers.comparison import Cell, comparison_table
+from cbsflow.analysis.comparison import Cell, PaperResults, comparison_table
+from cbsflow.papers.cuevas2012 import comparison, figures
+from cbsflow.papers.franck2015.law_tables import law_cells
 
 
 def test_a_cell_agrees_differs_or_was_not_computed():
@@ -31,7 +34,22 @@ def test_cuevas_claims_ignore_a_lucky_basis():
     jobs["named/any/LiH"] = {"W": -0.9, "functions": 30}
     jobs["product/LiH"] = {"W": [-0.9], "points": [100]}
     dataset = xr.Dataset(coords={"system": ["LiH"]})
-    table = comparison_table(cuevas2012.cells(dataset, jobs))
+    table = comparison_table(comparison.cells(dataset, PaperResults(jobs)))
     assert table["computed"].tolist() == [math.inf, 80, math.inf, 0.5]
     assert table["agrees"].tolist() == [False, True, False, True]
-    assert [chart.name for chart in cuevas2012.charts(dataset, jobs)] == ["fig1"]
+    assert [chart.name for chart in figures.charts(dataset, PaperResults(jobs))] == ["fig1"]
+
+
+@pytest.mark.parametrize(
+    ("shifts", "cause"),
+    [([0, 0.05, 0, 0, 0], "X = 3 is +0.0500 mEh"), ([0.9, 0, -0.3, 0.2, 0], "not known")],
+)
+def test_a_cause_stands_only_where_it_explains_the_disagreement(shifts, cause):
+    """An exact X^-3 series, with one energy wrong or several."""
+    cardinals = np.arange(2, 6)
+    theirs = np.append(800 / cardinals**3.0, 0)
+    row = dict.fromkeys(("r2_power_percent", "beta", "B_mEh", "r2_exponential_percent"), 0.0)
+    row |= {"alpha": 3.0, "A_mEh": 800.0}
+    cells = list(law_cells("II", "", row, cardinals, theirs + shifts, theirs, 0.01))
+    prefactor = comparison_table(cells).set_index("column").loc["A_mEh"]
+    assert not prefactor["agrees"] and cause in prefactor["cause"]

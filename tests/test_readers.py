@@ -5,9 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cbsflow import InputError
-from cbsflow.analysis.table import read_ladders
-from cbsflow.elements import SYMBOLS
-from cbsflow.study.geometry import BOHR, read_xyz
+from cbsflow.chemistry.elements import SYMBOLS
+from cbsflow.chemistry.units import BOHR
+from cbsflow.io.geometry import read_xyz
+from cbsflow.io.table import read_ladders
 
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 NEWLINES = st.sampled_from(["\n", "\r\n", "\r"])
@@ -87,7 +88,7 @@ def test_damage_is_read_or_refused(saved, case, start, length, patch):
     try:
         assert reader(path)
     except InputError as refusal:
-        assert all(problem.startswith(str(path)) for problem in refusal.problems)
+        assert {problem.startswith(str(path)) for problem in refusal.problems} == {True}
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 
 import cbsflow
 from cbsflow.correction.functionals import lda_parts
-from cbsflow.methods import scf as our_scf
-from cbsflow.methods.molecule import oriented, point_group
-from cbsflow.methods.xc import xc_on_grid
+from cbsflow.integrals.mole import oriented, point_group
+from cbsflow.scf import solver as our_scf
+from cbsflow.scf.xc import xc_on_grid
 
 WATER = "O 0 0 0; H 0.95 0.1 0; H -0.3 0.88 0.2"
 PYRAMID = "N 0 0 0; H 1 0 -.3; H -.5 .9 -.35; H -.45 -.85 -.4"

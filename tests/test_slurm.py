@@ -16,7 +16,7 @@ calculations: {c: {method: mp2, basis: cc-pVDZ}}
 HOG = """
 import sys, time
 words = sys.orig_argv
-if "cbsflow.jobs" in words and "mp2_Be" in " ".join(words):
+if "cbsflow.run.job" in words and "mp2_Be" in " ".join(words):
     if float(words[words.index("--memory") + 1]) < 650:
         ballast = b"x" * 10**9
         time.sleep(60)

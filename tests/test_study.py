@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cbsflow import InputError, ladders
+from cbsflow import InputError
+from cbsflow.chemistry import ladders
 from cbsflow.study.plan import make_plan
 
 CLEAN = """\
@@ -73,7 +74,7 @@ def test_names_stay_text_and_numbers_are_numbers(plan, name):
         study(calculation="method: cipsi, basis: sto-3g, pt2_max: 1e-4").replace("A:", f"{name}:")
     )
     assert found.points[0].system == name
-    assert found.points[0].jobs["correlation"].settings["pt2_max"] == 1e-4
+    assert found.points[0].correlation.options.pt2_max == 1e-4
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,7 @@ def test_a_damaged_study_is_planned_or_refused(tmp_path_factory, start, length, 
     try:
         assert make_plan(path).jobs
     except InputError as refusal:
-        assert all(str(path.parent) in problem for problem in refusal.problems)
+        assert {str(path.parent) in problem for problem in refusal.problems} == {True}
 
 
 @pytest.mark.parametrize(
@@ -255,7 +256,7 @@ def test_differences_bring_their_systems(plan):
     whole, xenon, acid = (next(p for p in found.points if p.system == name) for name in terms["E"])
     assert whole.molecule.functions == xenon.molecule.functions == acid.molecule.functions
     assert (whole.frozen, xenon.frozen, acid.frozen) == (10, 9, 1)
-    assert not acid.molecule.content["ecp"] and acid.molecule.nelec == (5, 5)
+    assert not acid.molecule.ecps and acid.molecule.nelec == (5, 5)
     assert any("odd do not balance" in note for note in found.study.notes)
 
 
@@ -264,4 +265,4 @@ def test_a_corrected_calculation_shares_the_plain_ones_jobs(plan):
         study(calculation="method: cipsi, basis: 6-31g")
         + "  d: {method: cipsi, basis: 6-31G, correction: lda}"
     )
-    assert [job.kind for job in plan(text).jobs.values()] == ["scf", "cipsi", "correction"]
+    assert [job.method.name for job in plan(text).jobs.values()] == ["scf", "cipsi", "correction"]

@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from pyscf import gto, mp, scf
@@ -71,6 +72,7 @@ def test_a_study_grows_and_only_new_jobs_run(project):
     ]
 
     # Clearing out recomputes no energy, and a new method on top makes its orbitals again.
+    assert len(list(project.folder.glob("results/jobs/*/orbitals.npz"))) == 6
     project.call("clean")
     assert not list(project.folder.glob("results/jobs/*/orbitals.npz"))
     project.write(grown + "  d: {method: ccsd, basis: cc-pVDZ}").run()
@@ -88,11 +90,12 @@ systems:
   Xe: {{atoms: Xe}}
   pair: {{atoms: "He 0 0 0; He 0 0 3", fragments: [1, 1]}}
   close: {{atoms: "He 0 0 0; ghost-He 0 0 0.01"}}
+  closer: {{atoms: "He 0 0 0; ghost-He 0 0 0.001"}}
 calculations:
   '[bold]m': {{method: mp2, basis: cc-pVXZ, cardinals: [2, 3], systems: ['{name}', H]}}
   ecp: {{method: hf, basis: def2-SVP, systems: [Xe]}}
   cp: {{method: mp2, basis: aug-cc-pVDZ, systems: [pair]}}
-  ghost: {{method: hf, basis: aug-cc-pVTZ, systems: [close]}}
+  ghost: {{method: hf, basis: aug-cc-pVTZ, systems: [close, closer]}}
 differences:
   '@odd': {{'{name}': 1, H: -2}}
   Eint: {{interaction: pair}}
@@ -108,7 +111,11 @@ differences:
     energies = project.table("energies.csv").set_index("system")
     assert not energies.loc[[f"'{name}", "H"], "e_corr"].any()
     assert energies.loc["Xe", "e_total"] == pytest.approx(-328.29839368, abs=1e-6)  # stock PySCF
-    assert energies.loc["close", "dropped_orbitals"] >= 0
+    for system, gap in (("close", 0.01), ("closer", 0.001)):  # counted naively
+        overlap = gto.M(atom=f"He; ghost-He 1 {gap}", basis="aug-cc-pvtz").intor("int1e_ovlp")
+        dependent = sum(np.linalg.eigvalsh(overlap) < 1e-9)
+        assert energies.loc[system, "dropped_orbitals"] == dependent
+    assert dependent > 0
     best = project.table("limits.csv").query("recommended").set_index("quantity")
     assert best.index.is_unique
     assert best.loc["'@odd", "value"] == pytest.approx(
@@ -127,7 +134,9 @@ differences:
     assert (row["value"], row["kcal_per_mol"] / 627.509474) == pytest.approx(
         (expected,) * 2, abs=2e-9
     )
-    for path in project.folder.glob("results/jobs/*/result.json"):
+    results = list(project.folder.glob("results/jobs/*/result.json"))
+    assert len(results) == 13
+    for path in results:
         used, spec = (
             json.loads(path.read_text())["used"],
             json.loads(path.with_name("spec.json").read_text()),
@@ -154,7 +163,7 @@ def test_a_job_too_large_for_the_machine_is_said_to_be_so(project):
         "calculations: {c: {method: ccsd, basis: cc-pVQZ}}"
     )
     assert "this machine has" in project.run(status=2).stderr
-    assert not list(project.folder.glob("results/jobs/*/job.log"))
+    assert [path.name for path in project.folder.glob("results/jobs/*/*")] == ["spec.json"] * 2
 
 
 def test_init_never_overwrites(project):
@@ -221,6 +230,5 @@ def test_results_of_format_1_still_open(project):
         + "  more: {method: fci, basis: aug-cc-pVDZ, cabs: true}\n"
     ).run()
     assert new_jobs(project, before) == ["cabs He", "fci He"]
-    assert "gone" not in "".join(
-        log.read_text() for log in project.folder.glob("results/jobs/*/job.log")
-    )
+    logs = [log.read_text() for log in project.folder.glob("results/jobs/*/job.log")]
+    assert len(logs) == 2 and "gone" not in "".join(logs)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that a job loads only what it needs.
 _PUBLIC = {
@@ -13,7 +13,7 @@ _PUBLIC = {
     "basis_set_correction": "api",
     "energy": "api",
     "extrapolate": "api",
-    "fit_laws": "laws",
+    "fit_laws": "chemistry.laws",
     "open_results": "api",
 }
 __all__ = list(_PUBLIC)

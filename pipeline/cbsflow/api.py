@@ -4,21 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cbsflow import store
-from cbsflow.elements import NUMBERS, core_orbitals
+from cbsflow import catalogue
+from cbsflow.catalogue.method import Role
+from cbsflow.catalogue.quantities import E_CORR
+from cbsflow.chemistry.elements import NUMBERS, core_orbitals
+from cbsflow.chemistry.fitting import Products
+from cbsflow.chemistry.series import Ladder
 from cbsflow.errors import InputError
-from cbsflow.text import suggest
+from cbsflow.io import store
+from cbsflow.io.text import suggest
 
 if TYPE_CHECKING:
     import xarray as xr
     from pyscf import gto
 
     from cbsflow.analysis.limits import Limit
-    from cbsflow.methods.reference import Reference
+    from cbsflow.scf.reference import Reference
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def extrapolate(
     difference: bool = False,
 ) -> "Limit":
     """The recommended limit of a series, with its 95 % half-width. NaN marks a missing point."""
-    from cbsflow.analysis.ladder import Ladder, describe
+    from cbsflow.analysis.ladder import describe
     from cbsflow.analysis.limits import limits
 
     if any(len(series) != len(cardinals) for series in (e_total, e_scf) if series is not None):
@@ -85,18 +90,19 @@ def energy(
 
     `restricted` chooses the reference of an open shell. Keeps to `mol.max_memory` for integrals.
     """
-    from cbsflow.methods.correlation import METHODS, correlate
+    from cbsflow.correlation.driver import correlate
 
-    method = method.lower()
-    if method not in ("hf", *METHODS):
-        raise InputError(f"{method!r} is not known; {suggest(method, ['hf', *METHODS])}")
+    offered = {w: m for w, m in catalogue.choices().items() if m.solver or m.role is Role.REFERENCE}
+    chosen = offered.get(method.lower())
+    if chosen is None:
+        raise InputError(f"{method.lower()!r} is not known; {suggest(method, offered)}")
     frozen = _frozen(mol, frozen_core)
     reference = _reference(mol, mu, functional.lower(), restricted, integrals)
-    if method == "hf":
+    if chosen.role is Role.REFERENCE:
         return Energy(reference.energy, 0.0)
-    return Energy(
-        reference.energy, correlate(reference, method, frozen, integrals, mol.max_memory)["e_corr"]
-    )
+    options: Any = chosen.options
+    values: Any = correlate(reference, chosen, options(frozen=frozen), integrals, mol.max_memory)
+    return Energy(reference.energy, values[E_CORR])
 
 
 def basis_set_correction(
@@ -110,14 +116,13 @@ def basis_set_correction(
     """The `pbe` or `lda` correction from Hartree–Fock, to add to a correlated Coulomb energy."""
     from cbsflow.correction.energy import corrections
     from cbsflow.correction.interaction import determinant_interaction
-    from cbsflow.methods.correlation import method_integrals
 
     functional, frozen = functional.lower(), _frozen(mol, frozen_core)
     if functional not in ("pbe", "lda"):
         raise InputError(f"the correction is pbe or lda, not {functional!r}")
     reference = _reference(mol, math.inf, "srpbe", restricted, integrals)
     interaction = determinant_interaction(
-        reference, method_integrals(reference, "mp2", integrals, mol.max_memory), frozen
+        reference, reference.integrals(Products.OCCUPIED_ANY, integrals, mol.max_memory), frozen
     )
     return corrections(reference.mol, interaction, [reference.occupied(frozen)], functional)[0]
 
@@ -125,8 +130,8 @@ def basis_set_correction(
 def _reference(
     mol: "gto.Mole", mu: float, functional: str, restricted: bool, integrals: str
 ) -> "Reference":
-    from cbsflow.methods.molecule import oriented
-    from cbsflow.methods.scf import run_scf
+    from cbsflow.integrals.mole import oriented
+    from cbsflow.scf.solver import run_scf
 
     return run_scf(oriented(mol), mu, functional, restricted, integrals, mol.max_memory)
 

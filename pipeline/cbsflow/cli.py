@@ -1,6 +1,5 @@
 """The cbsflow command."""
 
-import json
 import logging
 import math
 import os
@@ -11,11 +10,16 @@ from typing import Annotated
 
 import typer
 
-from cbsflow import __version__, store
-from cbsflow import workflow as flow
+from cbsflow import __version__
 from cbsflow.errors import CalculationError, InputError, refuse
-from cbsflow.files import write_text
-from cbsflow.text import parse_mu
+from cbsflow.io import store
+from cbsflow.io.files import write_text
+from cbsflow.io.formats import to_text
+from cbsflow.io.spreadsheet import to_csv
+from cbsflow.io.text import parse_mu
+from cbsflow.run import workflow as flow
+from cbsflow.run.machine import beyond_memory, machine_memory_mb
+from cbsflow.run.resources import minutes
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")]
@@ -62,19 +66,18 @@ def plan(study: StudyPath) -> None:
         table.add_column(title, overflow="fold")
     for title in ("functions", "threads", "memory (MB)", "time (s)", "limit (min)"):
         table.add_column(title, justify="right")
-    waiting = {name: needs for name, needs in found.estimates.items() if not flow.is_done(name)}
+    waiting = flow.waiting_jobs(found)
     for name, job in found.jobs.items():
         needs, point = found.estimates[name], users.get(name)
         place = (point.system, point.cardinal) if point else ("", "")
-        size = job.molecule.functions if job.molecule else ""
-        costs = (needs.mem_mb, round(needs.seconds), flow.minutes(needs.seconds, needs.threads))
+        size = job.molecule.functions if job.on else ""
+        costs = (needs.mem_mb, round(needs.seconds), minutes(needs.seconds, needs.threads))
         state = "to do" if name in waiting else "done"
         table.add_row(*map(str, (name, *place, state, size, needs.threads, *costs)))
     plain_console(stderr=False).print(table)
-    minutes = sum(needs.seconds for needs in waiting.values()) / 60
-    print(f"{len(found.jobs)} jobs, {len(waiting)} to do: about {minutes:.1f} minutes on one core.")
-    large = flow.beyond_memory({name: needs.fixed_mb for name, needs in waiting.items()})
-    for note in found.record()["notes"] + [f"Warning: {problem}" for problem in large]:
+    cost = sum(needs.seconds for needs in waiting.values()) / 60
+    print(f"{len(found.jobs)} jobs, {len(waiting)} to do: about {cost:.1f} minutes on one core.")
+    for note in found.notes + [f"Warning: {problem}" for problem in beyond_memory(waiting)]:
         print(note, file=sys.stderr)
 
 
@@ -92,26 +95,20 @@ def run(
     """Run a study, or go on with it. Snakemake's own flags may follow `--`."""
     from snakemake.cli import main as snakemake
 
-    from cbsflow.report.terminal import print_summary
-
     root = flow.workflow_root()
     profiles = root / "workflow" / "profiles"
     arguments = ["--snakefile", root / "Snakefile", "--workflow-profile", profiles / "default"]
     if profile:
         arguments += ["--profile", profiles / profile if profile == "slurm" else profile]
     else:
-        arguments += ["--resources", f"mem_mb={flow.machine_memory_mb()}"]
+        arguments += ["--resources", f"mem_mb={machine_memory_mb()}"]
     if cores or not profile:
         arguments += ["--cores", cores or "all"]
     if not {"-n", "--dry-run", "--dryrun", "--verbose", "-p"} & set(context.args):
         arguments += ["--quiet", "rules", "host", "reason"]
     os.environ[flow.STUDY_VARIABLE] = str(study.absolute())
-    try:
-        # The last flag takes no list, so a target among the user's words is not swallowed.
-        snakemake([*map(str, arguments), "--keep-going", *context.args])
-    finally:
-        if flow.current_run and not flow.current_run.dry:
-            print_summary(flow.current_run.folder)
+    # The last flag takes no list, so a target among the user's words is not swallowed.
+    snakemake([*map(str, arguments), "--keep-going", *context.args])
 
 
 @app.command()
@@ -137,10 +134,9 @@ def extrapolate(
     ] = False,
 ) -> None:
     """Limits and error bars for energies from any other program, as CSV on standard output."""
-    from cbsflow.analysis.dataset import to_csv
     from cbsflow.analysis.ladder import describe
     from cbsflow.analysis.limits import limits_table
-    from cbsflow.analysis.table import read_ladders
+    from cbsflow.io.table import read_ladders
 
     try:
         range_separation = parse_mu(mu)
@@ -175,7 +171,7 @@ def cipsi(
         pt2_max, pt2_error, max_determinants, natural_orbitals, seed, threads, memory, checkpoint
     )
     logging.getLogger("cbsflow").setLevel(logging.INFO)
-    print(json.dumps(solve(read_fcidump(fcidump, irrep), options).summary(), indent=2))
+    print(to_text(solve(read_fcidump(fcidump, irrep), options).summary(), indent=2))
 
 
 def main() -> None:

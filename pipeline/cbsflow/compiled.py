@@ -15,12 +15,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from threadpoolctl import threadpool_limits
 
-from cbsflow.files import lock
+from cbsflow.io.files import lock
 
 Parallel = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 # Kernels allocate nothing, so they need no reference counts, for which threads would contend.
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: Any = {
     "nogil": True,
     "_nrt": False,
     "error_model": "numpy",

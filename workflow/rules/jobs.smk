@@ -1,11 +1,11 @@
-for rule_name, kinds in JOB_RULES.items():
+for rule_name, kinds in catalogue.rules().items():
 
     rule:
         name:
             rule_name
         input:
             # A job's name is the hash of its inputs, so file times say nothing.
-            ancient(flow.job_input),
+            ancient(needs.job_input),
         output:
             touch(f"{JOB}/ended"),
         log:
@@ -13,17 +13,17 @@ for rule_name, kinds in JOB_RULES.items():
         benchmark:
             f"{JOB}/benchmark.tsv"
         wildcard_constraints:
-            job=f"(?:{kinds})_[^/]+",
+            job=job_pattern(kinds),
         # On a node, a retry would only have the same allocation; the run itself resubmits.
         retries: 0 if workflow.remote_exec else 2
         group:
-            flow.job_group
+            needs.job_group
         conda:
             ENVIRONMENT
-        threads: flow.job_threads
+        threads: needs.job_threads
         resources:
             mem_mb=job_memory,
-            runtime=flow.job_minutes,
+            runtime=needs.job_minutes,
             serial=1,
         params:
             python=PYTHON,
@@ -31,7 +31,7 @@ for rule_name, kinds in JOB_RULES.items():
             folder=subpath(output[0], parent=True),
         shell:
             # Snakemake wipes the log at a retry; attempts.log keeps every one.
-            "{params.python:q} cbsflow.jobs {params.folder:q}"
+            "{params.python:q} cbsflow.run.job {params.folder:q}"
             " --memory {resources.mem_mb} --reserved {params.reserved}"
             " --threads {threads} 2>&1"
             " | tee -a {params.folder:q}/attempts.log > {log:q}"

@@ -5,7 +5,6 @@
 `benchmarks/calibrate.py` fits them and writes calibration.json.
 """
 
-import json
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +12,9 @@ from importlib import resources
 
 import numpy as np
 
-from cbsflow.analysis.ladder import Context, Ladder
+from cbsflow.analysis.ladder import Context
+from cbsflow.chemistry.series import Ladder
+from cbsflow.io.formats import from_text
 
 # The values of μ about those of the ladders that were fitted.
 _MU_RANGE = {"cc": (0.4, 1.0), "aug-cc": (0.4, 0.6)}
@@ -62,7 +63,7 @@ def key(method: str, family: str, long_range: bool, cardinal: int, split: bool) 
 @cache
 def _table() -> dict[str, Calibration]:
     text = resources.files(__package__).joinpath("calibration.json").read_text()
-    return {name: Calibration(**entry) for name, entry in json.loads(text).items()}
+    return {name: Calibration(**entry) for name, entry in from_text(text).items()}
 
 
 def calibration_for(ladder: Ladder, context: Context) -> Calibration | None:

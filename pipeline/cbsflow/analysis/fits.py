@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from cbsflow.analysis.ladder import Context, Ladder
+from cbsflow.analysis.ladder import Context
 from cbsflow.analysis.limits import limits
-from cbsflow.laws import Laws, fit_laws
+from cbsflow.chemistry.laws import Laws, fit_laws
+from cbsflow.chemistry.series import Ladder
 
 
 def fits_table(found: Iterable[tuple[str, str, Ladder, Context]]) -> pd.DataFrame:

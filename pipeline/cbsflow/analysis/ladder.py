@@ -1,20 +1,21 @@
-"""The energies of one quantity in a series of basis sets, and how they were made."""
+"""The ladders of a dataset, and how each was made."""
 
-import json
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cbsflow.analysis.dataset import combine, energies_table
-from cbsflow.elements import NUMBERS
+from cbsflow.analysis.dataset import calculations_of, differences_of, energies_table
+from cbsflow.analysis.differences import combine
+from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.ladders import family
+from cbsflow.chemistry.series import Ladder
 from cbsflow.errors import InputError
-from cbsflow.ladders import family
+from cbsflow.io.records import CalculationRecord
 
 
 @dataclass(frozen=True)
@@ -26,23 +27,6 @@ class Context:
     cabs: bool = False
     is_difference: bool = False
     usual: bool = True  # frozen core, functional and elements are like those of the calibration
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """Energies in hartree, at rising cardinals, none of them missing."""
-
-    cardinals: tuple[int, ...]
-    total: np.ndarray
-    scf: np.ndarray | None = None
-    correction: float = 0.0  # the basis-set correction within the last total
-    noise: np.ndarray | float = 0.0  # 95 % half-widths of the energies themselves
-    correlated_core: float = 0.0  # core orbitals that are not frozen
-
-    @property
-    def rest(self) -> np.ndarray:
-        """Correlation with any correction; the total where the SCF part is not known."""
-        return self.total if self.scf is None else self.total - self.scf
 
 
 def describe(
@@ -59,8 +43,8 @@ def describe(
 
 def ladders_of(dataset: xr.Dataset) -> Iterator[tuple[str, str, Ladder, Context]]:
     """Calculation, quantity, ladder and context; differences first."""
-    settings = json.loads(dataset.attrs["calculations"])
-    terms = json.loads(dataset.attrs["differences"])
+    settings = calculations_of(dataset)
+    terms = differences_of(dataset)
     formulas = dict(zip(dataset["system"].values, dataset["formula"].values, strict=True))
     tables = {"difference": combine(dataset), "system": energies_table(dataset)}
     for kind, table in tables.items():
@@ -69,11 +53,11 @@ def ladders_of(dataset: xr.Dataset) -> Iterator[tuple[str, str, Ladder, Context]
             systems = terms[quantity] if kind == "difference" else [quantity]
             ladder = _ladder(rows[rows["e_total"].notna()].sort_values("cardinal"))
             context = Context(
-                c["method"],
-                c["family"],
+                c.method,
+                c.family,
                 mu,
-                corrected=c["correction"] != "none",
-                cabs=c["cabs"],
+                corrected=c.keys["correction"] != "none",
+                cabs=bool(c.keys["cabs"]),
                 is_difference=kind == "difference",
                 usual=_is_usual(c, mu, "".join(formulas[s] for s in systems)),
             )
@@ -92,10 +76,11 @@ def _ladder(rows: pd.DataFrame) -> Ladder:
     )
 
 
-def _is_usual(settings: dict[str, Any], mu: float, formula: str) -> bool:
+def _is_usual(calculation: CalculationRecord, mu: float, formula: str) -> bool:
     heaviest = max(NUMBERS[symbol] for symbol in re.findall("[A-Z][a-z]?", formula))
-    frozen = settings["frozen_core"] is True or settings["method"] == "hf" or heaviest <= 2
+    frozen = calculation.keys["frozen_core"] is True or calculation.method == "hf"
+    frozen |= heaviest <= 2
     if math.isfinite(mu):
-        return frozen and heaviest <= 18 and settings["functional"] == "srpbe"
-    tight_d = any("+d" in name.lower() for name in settings["basis"].values())
+        return frozen and heaviest <= 18 and calculation.keys["functional"] == "srpbe"
+    tight_d = any("+d" in name.lower() for name in calculation.basis.values())
     return frozen and heaviest <= (18 if tight_d else 10)

@@ -10,9 +10,10 @@ import pandas as pd
 
 from cbsflow.analysis import schemes as s
 from cbsflow.analysis.calibration import Calibration, calibration_for, step_size
-from cbsflow.analysis.dataset import PER_HARTREE
-from cbsflow.analysis.ladder import Context, Ladder
+from cbsflow.analysis.ladder import Context
 from cbsflow.analysis.schemes import Cardinals, Energies, Scheme
+from cbsflow.chemistry.series import Ladder
+from cbsflow.chemistry.units import PER_HARTREE
 
 CORE_PAIR_ENERGY = 0.09  # hartree; about the most that valence sets miss of one core orbital
 

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from cbsflow.cipsi.cores import BYTES_PER_ENTRY
 from cbsflow.cipsi.determinants import keys_of, make_pairs
-from cbsflow.cipsi.elements import diagonal_energies, make_elements
+from cbsflow.cipsi.matrix import diagonal_energies, make_elements
 from cbsflow.cipsi.perturbation import Perturbation
 from cbsflow.cipsi.problem import Problem
 from cbsflow.cipsi.progress import Progress, load_progress
+from cbsflow.cipsi.remnants import BYTES_PER_ENTRY
 from cbsflow.cipsi.result import Options, Result, Round
 from cbsflow.cipsi.sampling import Estimate
 from cbsflow.cipsi.selection import Candidates, single_excitations
@@ -21,7 +21,7 @@ from cbsflow.cipsi.spin import spin_complete
 from cbsflow.cipsi.wavefunction import WaveFunction
 from cbsflow.compiled import Parallel, thread_pool
 from cbsflow.errors import CalculationError
-from cbsflow.pairs import transform_packed
+from cbsflow.integrals.pairs import transform_packed
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,10 @@ ALWAYS_SPIN_COMPLETE = 200  # determinants; larger spaces are completed only if 
 SPIN_TOLERANCE = 0.01  # of ⟨S²⟩
 BYTES_PER_DETERMINANT = 750  # Davidson's vectors, the candidates and the tables of keys
 FEWEST_NEW = 16
+# Factors by which a round grows the space. A last round may be larger, to save another.
+SMALLEST_GROWTH, DOUBLING, LARGEST_LAST_GROWTH = 1.25, 2.0, 2.6
+AIM = 0.94  # of pt2_max: a last round aims a little beyond it, since E_PT2 is only an estimate
+SLOWEST_POWER = 0.3  # E_PT2 is taken to fall at least as this power of the size
 TIGHTEST_RESIDUAL = 1e-10
 
 
@@ -222,17 +226,16 @@ class _Run:
         size = len(self.progress.dets)
         known = [(entry.determinants, abs(entry.e_pt2)) for entry in self.progress.rounds[-3:]]
         known += [] if pt2 is None else [(size, abs(pt2))]
-        factor = 2.0
-        if (
-            len(known) > 1
-            and known[-1][0] > known[0][0]
-            and known[-1][1] * self.options.pt2_max > 0
-        ):
+        factor = DOUBLING
+        if len(known) > 1:
             (first, before), (last, now) = known[0], known[-1]
-            power = max(math.log(before / now) / math.log(last / first), 0.3)
-            needed = last / size * (now / (0.94 * self.options.pt2_max)) ** (1 / power)
-            factor = max(needed, 1.25) if needed < 2.6 else factor
-        return max(min(round((factor - 1) * size), self.limit - size), size // 4, FEWEST_NEW)
+            if last > first and now * self.options.pt2_max > 0:
+                power = max(math.log(before / now) / math.log(last / first), SLOWEST_POWER)
+                needed = last / size * (now / (AIM * self.options.pt2_max)) ** (1 / power)
+                if needed < LARGEST_LAST_GROWTH:
+                    factor = max(needed, SMALLEST_GROWTH)
+        wanted = min(round((factor - 1) * size), self.limit - size)
+        return max(wanted, int((SMALLEST_GROWTH - 1) * size), FEWEST_NEW)
 
     def choose(self, candidates: Candidates, wanted: int) -> tuple[np.ndarray, np.ndarray]:
         """The next determinants, and their first-order coefficients."""

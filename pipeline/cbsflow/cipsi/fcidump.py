@@ -14,8 +14,8 @@ import numpy as np
 
 from cbsflow.cipsi.problem import Problem, make_problem, respects_symmetry
 from cbsflow.errors import InputError
-from cbsflow.pairs import pair_index
-from cbsflow.text import open_text, parse_number, shorten
+from cbsflow.integrals.pairs import pair_index
+from cbsflow.io.text import open_text, parse_number, shorten
 
 log = logging.getLogger(__name__)
 

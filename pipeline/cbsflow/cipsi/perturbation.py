@@ -35,7 +35,7 @@ class Perturbation:
         pairs, elements, self.parallel, _ = space.machinery
         self.seed, size = seed, len(space.dets)
         self.psi = psi = Psi(
-            pairs, elements, space.cores, space.dets, space.keys, state.coeff, state.energy
+            pairs, elements, space.remnants, space.dets, space.keys, state.coeff, state.energy
         )
         inside, self.cumulative = key_set(space.keys), cumulative_weights(psi, self.parallel)
         i, j = np.triu_indices(space.dets.shape[1], 1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbsflow.errors import InputError
-from cbsflow.pairs import pair_index
+from cbsflow.integrals.pairs import pair_index
 
 SYMMETRY_TOLERANCE = 1e-6  # the largest integral that a symmetry label may declare to be zero
 

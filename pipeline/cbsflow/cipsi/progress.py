@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cbsflow import store
 from cbsflow.cipsi.result import Round
 from cbsflow.errors import InputError
+from cbsflow.io.formats import read_arrays, write_arrays
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +25,12 @@ class Progress:
     keep_spin_complete: bool = False
 
     def save(self, path: Path) -> None:
-        store.write_arrays(path, **vars(self))
+        write_arrays(path, **vars(self))
 
 
 def load_progress(path: Path, fingerprint: np.ndarray) -> Progress | None:
     """None if there is no sound checkpoint. Another problem's is refused, not overwritten."""
-    saved = store.read_arrays(path)
+    saved = read_arrays(path)
     if saved is None:
         if path.exists():
             with path.open("rb") as file:

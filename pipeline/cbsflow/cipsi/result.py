@@ -71,11 +71,8 @@ class Result:
         """
         _, variational, _, errors, x, _ = np.array(self.rounds[-4:]).T
         last = variational[-1] + x[-1]
-        if (
-            len(x) < 3
-            or abs(x[-1]) < 1e-12
-            or (np.any(np.diff(x) <= 0) and abs(x[0]) < 2 * abs(x[-1]))
-        ):
+        erratic = np.any(np.diff(x) <= 0) and abs(x[0]) < 2 * abs(x[-1])
+        if len(x) < 3 or abs(x[-1]) < 1e-12 or erratic:
             return float(last), float(abs(x[-1]) / 2 + 2 * errors[-1])
         # The nearer a round is to the end, the more it counts.
         weights = np.linalg.pinv(np.vander(x / x[-1], 2) / x[:, None])[1] / x
@@ -84,6 +81,7 @@ class Result:
         return float(value), math.hypot(drift, 2 * np.linalg.norm(weights * errors))
 
     def summary(self) -> dict[str, Any]:
+        """What `cbsflow cipsi` writes as JSON."""
         value, uncertainty = self.extrapolated()
         return {
             "e_total": self.e_total,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbsflow.cipsi.determinants import PARTS, cut, holds, replace_pair, slot_of
-from cbsflow.cipsi.elements import CHUNK, path_weight
+from cbsflow.cipsi.matrix import CHUNK, path_weight
 from cbsflow.cipsi.selection import Psi, gap_of, numerator
 from cbsflow.compiled import Parallel, inline, kernel
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.cipsi.cores import Cores, core_key, signed
 from cbsflow.cipsi.determinants import (
     PARTS,
     Pairs,
@@ -19,7 +18,8 @@ from cbsflow.cipsi.determinants import (
     replace_pair,
     slot_of,
 )
-from cbsflow.cipsi.elements import CHUNK, Elements, diagonal_energy, path_weight
+from cbsflow.cipsi.matrix import CHUNK, Elements, diagonal_energy, path_weight
+from cbsflow.cipsi.remnants import Remnants, remnant_key, signed
 from cbsflow.compiled import Parallel, inline, kernel, prefetch
 
 BYTES_PER_PATH = 70
@@ -31,7 +31,7 @@ class Psi(NamedTuple):
 
     pairs: Pairs
     elements: Elements
-    cores: Cores
+    remnants: Remnants
     dets: np.ndarray
     keys: np.ndarray
     coeff: np.ndarray
@@ -64,26 +64,26 @@ def gap_of(psi: Psi, det: np.ndarray) -> float:
 @inline
 def numerator(psi: Psi, det: np.ndarray, key: int, thinning: float) -> tuple[float, float]:
     """⟨det|H|Ψ⟩, and if `thinning` is positive the weight with which sampling reaches `det`."""
-    pairs, cores, elements = psi.pairs, psi.cores, psi.elements
+    pairs, remnants, elements = psi.pairs, psi.remnants, psi.elements
     for j in range(len(det)):
         for i in range(j):
-            prefetch(cores.directory, core_key(pairs, key, det[i], det[j]) >> cores.shift)
+            prefetch(remnants.directory, remnant_key(pairs, key, det[i], det[j]) >> remnants.shift)
     for j in range(len(det)):
         for i in range(j):
-            entry = cores.directory[core_key(pairs, key, det[i], det[j]) >> cores.shift]
-            prefetch(cores.keys, entry)
-            prefetch(cores.pair, entry)
-            prefetch(cores.member, entry)
+            entry = remnants.directory[remnant_key(pairs, key, det[i], det[j]) >> remnants.shift]
+            prefetch(remnants.keys, entry)
+            prefetch(remnants.pair, entry)
+            prefetch(remnants.member, entry)
     total = weight = 0.0
     for j in range(len(det)):
         for i in range(j):
-            core, pair = core_key(pairs, key, det[i], det[j]), pairs.number[det[i], det[j]]
-            bucket, row, part = core >> cores.shift, elements.row[pair], 0.0
-            for entry in range(cores.directory[bucket], cores.directory[bucket + 1]):
-                if cores.keys[entry] == core:
-                    other = cores.pair[entry]
+            remnant, pair = remnant_key(pairs, key, det[i], det[j]), pairs.number[det[i], det[j]]
+            bucket, row, part = remnant >> remnants.shift, elements.row[pair], 0.0
+            for entry in range(remnants.directory[bucket], remnants.directory[bucket + 1]):
+                if remnants.keys[entry] == remnant:
+                    other = remnants.pair[entry]
                     term = elements.values[np.uint64(row + other)] * signed(
-                        psi.coeff, cores.member[entry]
+                        psi.coeff, remnants.member[entry]
                     )
                     part += term
                     if thinning > 0:

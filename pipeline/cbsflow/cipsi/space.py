@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.cipsi.cores import Coupling, index_cores
 from cbsflow.cipsi.davidson import lowest_eigenpair
 from cbsflow.cipsi.determinants import Pairs, keys_of
-from cbsflow.cipsi.elements import Elements, diagonal_energies
+from cbsflow.cipsi.matrix import Elements, diagonal_energies
+from cbsflow.cipsi.remnants import Coupling, index_remnants
 from cbsflow.cipsi.spin import SpinExcess
 from cbsflow.compiled import Parallel
 
@@ -33,13 +33,13 @@ class Space:
         self.dets, self.machinery = dets, machinery
         pairs, _, parallel, threads = machinery
         self.keys = keys_of(dets, pairs)
-        self.cores = index_cores(dets, self.keys, pairs, parallel, threads)
+        self.remnants = index_remnants(dets, self.keys, pairs, parallel, threads)
 
     @cached_property
     def _operators(self) -> tuple[Coupling, SpinExcess, np.ndarray]:
         pairs, elements, parallel, _ = self.machinery
         builders = (
-            lambda: Coupling(self.cores, elements, parallel),
+            lambda: Coupling(self.remnants, elements, parallel),
             lambda: SpinExcess(self.dets, self.keys, pairs),
             lambda: diagonal_energies(elements, self.dets),
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbsflow.cipsi.cores import Cores, find_groups, index_cores, signed
 from cbsflow.cipsi.determinants import ALPHA_BETA, BLOCK_BITS, keys_of, make_pairs
+from cbsflow.cipsi.remnants import Remnants, find_groups, index_remnants, signed
 from cbsflow.compiled import kernel, serial
 
 
@@ -52,13 +52,13 @@ class WaveFunction:
     def _opposite_spin_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each irrep, the α and β orbitals of its pairs, and the density between the pairs."""
         pairs = make_pairs(self.irreps)
-        cores = index_cores(self.dets, keys_of(self.dets, pairs), pairs, serial, 1)
-        groups = find_groups(cores, 1)
-        blocks = cores.keys[groups[:, 0]] % 2**BLOCK_BITS
+        remnants = index_remnants(self.dets, keys_of(self.dets, pairs), pairs, serial, 1)
+        groups = find_groups(remnants, 1)
+        blocks = remnants.keys[groups[:, 0]] % 2**BLOCK_BITS
         for block in range(8 * ALPHA_BETA, 8 * ALPHA_BETA + 8):
             begin, end = pairs.starts[block : block + 2]
             density = np.zeros((end - begin, end - begin))
-            _pair_density(cores, groups[blocks == block], self.coeff, begin, density)
+            _pair_density(remnants, groups[blocks == block], self.coeff, begin, density)
             yield pairs.first[begin:end], pairs.second[begin:end] - len(self.irreps), density
 
 
@@ -82,11 +82,11 @@ def _one_body(
 
 @kernel
 def _pair_density(
-    cores: Cores, groups: np.ndarray, coeff: np.ndarray, begin: int, out: np.ndarray
+    remnants: Remnants, groups: np.ndarray, coeff: np.ndarray, begin: int, out: np.ndarray
 ) -> None:
     for g in range(len(groups)):
         for i in range(groups[g, 0], groups[g, 1]):
-            left = signed(coeff, cores.member[i])
+            left = signed(coeff, remnants.member[i])
             for j in range(groups[g, 0], groups[g, 1]):
-                term = left * signed(coeff, cores.member[j])
-                out[cores.pair[i] - begin, cores.pair[j] - begin] += term
+                term = left * signed(coeff, remnants.member[j])
+                out[remnants.pair[i] - begin, remnants.pair[j] - begin] += term

@@ -7,7 +7,7 @@ from pyscf import dft, gto, lib
 
 from cbsflow.correction.functionals import correction_per_volume
 from cbsflow.correction.interaction import Interaction, local_mu
-from cbsflow.methods.grid import Grid, ao_values, orbital_density, unique_grid
+from cbsflow.integrals.grid import Grid, ao_values, orbital_density, unique_grid
 
 GRID_LEVEL = 3
 _BLOCK = 512

@@ -7,12 +7,11 @@ import numpy as np
 from pyscf import gto
 
 from cbsflow.errors import InputError
-from cbsflow.methods.fitted import FittedIntegrals
-from cbsflow.methods.grid import ao_values
-from cbsflow.methods.integrals import Integrals
-from cbsflow.methods.reference import Reference
-from cbsflow.methods.scratch import blocks
-from cbsflow.pairs import pair_index
+from cbsflow.integrals.grid import ao_values
+from cbsflow.integrals.pairs import pair_index
+from cbsflow.integrals.protocol import Factors, Integrals
+from cbsflow.integrals.scratch import blocks
+from cbsflow.scf.reference import Reference
 
 _NO_PAIRS = 1e-30  # an on-top pair density below which W is taken to be infinite
 
@@ -103,28 +102,30 @@ def from_geminals(
 class FactorisedInteraction:
     """W(r, r) of a determinant as Σ_A V_A^α V_A^β / (n_α n_β), with V_A^σ = Σ B^A_pi φ_p φ_i."""
 
-    def __init__(self, reference: Reference, integrals: FittedIntegrals, frozen: int) -> None:
+    def __init__(
+        self, reference: Reference, integrals: Integrals, factors: Factors, frozen: int
+    ) -> None:
         self.occupied = _occupied_pair(reference, integrals, frozen)
-        self.orbitals = reference.orbitals(0)
+        self.orbitals, self.scratch = reference.orbitals(0), integrals.scratch
         self.blocks = [
-            self._by_irrep(reference, integrals, s, frozen) for s in range(len(self.occupied))
+            self._by_irrep(reference, factors, s, frozen) for s in range(len(self.occupied))
         ]
 
     def _by_irrep(
-        self, reference: Reference, integrals: FittedIntegrals, spin: int, frozen: int
+        self, reference: Reference, factors: Factors, spin: int, frozen: int
     ) -> list[Any]:
         """For each irrep of A: the pairs (i, p) that it couples to, and B between them."""
         occupied = self.occupied[spin]
         mine = reference.irreps[min(spin, len(reference.irreps) - 1), frozen:][: occupied.shape[1]]
         found = []
-        for irrep in integrals.irreps:
-            i, p = np.nonzero(mine[:, None] ^ reference.irreps[0] == irrep.label)
+        for irrep, rank in factors.ranks.items():
+            i, p = np.nonzero(mine[:, None] ^ reference.irreps[0] == irrep)
             # Single precision halves the cost, and its error is far below that of the fit.
-            factors, done = integrals.scratch.empty((irrep.functions.size, i.size), np.float32), 0
-            for half in integrals.half_transformed(occupied, [irrep]):
-                factors[done : done + len(half)] = (half @ self.orbitals)[:, i, p]
+            coupled, done = self.scratch.empty((rank, i.size), np.float32), 0
+            for half in factors.half_transformed(occupied, irrep):
+                coupled[done : done + len(half)] = (half @ self.orbitals)[:, i, p]
                 done += len(half)
-            found.append((i, p, factors))
+            found.append((i, p, coupled))
         return found
 
     def on_top(self, ao: np.ndarray) -> np.ndarray:
@@ -151,6 +152,6 @@ Interaction = EffectiveInteraction | FactorisedInteraction
 
 def determinant_interaction(reference: Reference, integrals: Integrals, frozen: int) -> Interaction:
     """The cheapest form that these integrals allow."""
-    if isinstance(integrals, FittedIntegrals) and reference.mol.nelec[1] > frozen:
-        return FactorisedInteraction(reference, integrals, frozen)
+    if integrals.factors and reference.mol.nelec[1] > frozen:
+        return FactorisedInteraction(reference, integrals, integrals.factors, frozen)
     return from_determinant(reference, integrals, frozen)

@@ -1,1 +1,4 @@
-"""Published values, and the comparison of a study with them. They never enter a result."""
+"""One folder for each paper: its jobs, comparison, figures and published values.
+
+Published values are compared with, and never enter a result.
+"""

@@ -3,9 +3,25 @@
 import csv
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from cbsflow import store
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.io import store
+from cbsflow.io.spreadsheet import as_written
+
+
+class Answer(NamedTuple):
+    """A recommended limit, with its names as the user wrote them."""
+
+    calculation: str
+    quantity: str
+    is_difference: bool
+    mu: str
+    has_value: bool
+    by_unit: dict[str, str]  # the value with its bar
+    scheme: str
+    cardinals: str
+    note: str
 
 
 class Failure(NamedTuple):
@@ -23,41 +39,45 @@ def with_bar(value: float, uncertainty: float) -> str:
     return f"{value:.{decimals}f} ± {uncertainty:.{decimals}f}"
 
 
-def recommended(folder: Path) -> list[dict[str, Any]]:
-    """The recommended rows of limits.csv, with their names as the user wrote them."""
+def recommended(folder: Path) -> list[Answer]:
     with (folder / "limits.csv").open(encoding="utf-8", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["recommended"] == "True"]
-    for row in rows:
-        for name in ("calculation", "quantity"):
-            if row[name].startswith(("'=", "'+", "'-", "'@")):
-                row[name] = row[name][1:]
-        row["mu"] = f"{float(row['mu']):g}".replace("inf", "∞")
-        row["hartree"] = with_bar(float(row["value"] or "nan"), float(row["uncertainty"] or "nan"))
-        for unit in ("kcal_per_mol", "kj_per_mol", "ev"):
-            row[unit] = with_bar(
-                float(row[unit] or "nan"), float(row[f"uncertainty_{unit}"] or "nan")
-            )
-    return rows
+        return [_answer(row) for row in csv.DictReader(file) if row["recommended"] == "True"]
+
+
+def _answer(row: dict[str, str]) -> Answer:
+    columns = {unit: (unit, f"uncertainty_{unit}") for unit in PER_HARTREE}
+    columns["hartree"] = ("value", "uncertainty")
+    return Answer(
+        as_written(row["calculation"]),
+        as_written(row["quantity"]),
+        row["kind"] == "difference",
+        f"{float(row['mu']):g}".replace("inf", "∞"),
+        bool(row["value"]),
+        {unit: with_bar(*(float(row[n] or "nan") for n in pair)) for unit, pair in columns.items()},
+        row["scheme"],
+        row["cardinals"],
+        row["note"],
+    )
 
 
 def failures(folder: Path) -> list[Failure]:
     """The jobs without a result, but for those that only wait for another."""
-    plan = store.read_json(folder / store.PLAN) or {"points": [], "paper_jobs": {}}
-    users = {name: label for label, name in plan["paper_jobs"].items()}
-    for p in plan["points"]:
-        label = f"{p['calculation']}, {p['system']}, X = {p['cardinal']}, mu = {p['mu']}"
-        users |= {name: label for name in p["jobs"].values() if name not in users}
-    missing = {name for name in users if not store.read_json(store.JOBS / name / store.RESULT)}
-    found = []
-    for name, label in users.items():
-        path = store.JOBS / name
-        if (
-            name in missing
-            and (store.read_json(path / store.SPEC) or {}).get("parent") not in missing
-        ):
-            silent = "it has not run"
-            if (path / store.LOG).exists():
-                silent = "it was stopped from outside (a signal, or a limit on memory or time)"
-            cause = (store.read_json(path / store.FAILURE) or {}).get("cause", silent)
-            found.append(Failure(name, label, cause, path / store.LOG))
-    return found
+    plan = store.read_plan(folder)
+    users = {name: label for label, name in plan.paper_jobs.items()}
+    for p in plan.points:
+        label = f"{p.calculation}, {p.system}, X = {p.cardinal}, mu = {p.mu}"
+        users |= {name: label for name in p.jobs.values() if name not in users}
+    missing = {name: job for name in users if not (job := store.job_folder(name)).result()}
+    return [
+        Failure(name, users[name], _cause(job), job.path / store.LOG)
+        for name, job in missing.items()
+        if job.spec().parent not in missing
+    ]
+
+
+def _cause(job: store.JobFolder) -> str:
+    if cause := job.failure():
+        return cause
+    if (job.path / store.LOG).exists():
+        return "it was stopped from outside (a signal, or a limit on memory or time)"
+    return "it has not run"

@@ -1,6 +1,5 @@
 """Charts drawn with Matplotlib."""
 
-import json
 import re
 import warnings
 from collections.abc import Iterable
@@ -14,8 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from cbsflow.analysis.charts import Chart, Panel
-from cbsflow.files import atomic, write_text
+from cbsflow.io.files import atomic, write_text
+from cbsflow.io.formats import to_text
+from cbsflow.report.charts import Chart, Panel
 
 INDEX = "index.json"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -49,7 +49,7 @@ def save_charts(charts: Iterable[Chart], folder: Path, left_out: int = 0) -> Non
             with atomic(folder / f"{stem}.nc") as path:
                 chart.data.to_netcdf(path)
         captions[f"{stem}.png"] = chart.caption
-    write_text(folder / INDEX, json.dumps({"captions": captions, "left_out": left_out}))
+    write_text(folder / INDEX, to_text({"captions": captions, "left_out": left_out}))
 
 
 def _draw(chart: Chart, path: Path) -> None:

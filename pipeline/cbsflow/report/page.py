@@ -1,7 +1,6 @@
 """The report: one page that needs no other file and no network."""
 
 import base64
-import json
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,9 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from cbsflow.analysis.dataset import DIMS, ENERGIES, differences_table, energies_table
+from cbsflow.analysis.dataset import DIMS, calculations_of, energies_table, notes_of, quantities_of
+from cbsflow.analysis.differences import differences_table
+from cbsflow.io.formats import from_text
 from cbsflow.report.answers import failures, recommended
 
 MAX_ROWS = 600  # of one table; the CSV files have them all
@@ -21,17 +22,17 @@ def render(dataset: xr.Dataset, folder: Path) -> str:
         loader=jinja2.PackageLoader("cbsflow.report", "."), autoescape=True, trim_blocks=True
     )
     environment.filters["cell"] = _cell
-    index = json.loads((folder / "figures/index.json").read_text())
+    index = from_text((folder / "figures/index.json").read_text())
     figures = [
         (caption, base64.b64encode((folder / "figures" / name).read_bytes()).decode())
         for name, caption in index["captions"].items()
     ]
     energies = energies_table(dataset)
-    shown = [*DIMS, *ENERGIES, "status", "basis", "frozen_orbitals", "s2_scf", "dropped_orbitals"]
+    shown = [*DIMS, *(quantity.name for quantity in quantities_of(dataset) if quantity.in_report)]
     limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note"]
     tables = {
         "differences.csv": ("Differences in each basis", differences_table(dataset)),
-        "energies.csv": ("Energies (Eh)", energies.filter([*shown, "determinants", "e_pt2"])),
+        "energies.csv": ("Energies (Eh)", energies[shown]),
         "limits.csv": ("Limits by every scheme (Eh)", _read(folder / "limits.csv")[limits]),
         "fits.csv": ("Power and exponential laws", _read(folder / "fits.csv")),
     }
@@ -39,17 +40,21 @@ def render(dataset: xr.Dataset, folder: Path) -> str:
     attrs = dataset.attrs
     return environment.get_template("report.html.j2").render(
         study=attrs["study"],
-        differences=[row for row in answers if row["kind"] == "difference"],
-        totals=[row for row in answers if row["kind"] == "system"],
+        differences=[row for row in answers if row.is_difference],
+        totals=[row for row in answers if not row.is_difference],
         failures=failures(folder),
-        notes=json.loads(attrs["notes"]),
+        notes=notes_of(dataset),
         figures=figures,
         figures_left_out=index["left_out"],
         tables=tables,
         max_rows=MAX_ROWS,
         comparison=_read(folder / "comparison.csv") if attrs["paper"] else None,
-        calculations=json.loads(attrs["calculations"]),
-        versions={key[8:]: value for key, value in attrs.items() if key.startswith("version_")},
+        calculations={name: c.settings for name, c in calculations_of(dataset).items()},
+        versions={
+            key.removeprefix("version_"): value
+            for key, value in attrs.items()
+            if key.startswith("version_")
+        },
     )
 
 

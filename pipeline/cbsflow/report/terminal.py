@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from cbsflow import store
+from cbsflow.io import store
 from cbsflow.report.answers import failures, recommended
 
 MAX_ROWS = 60
@@ -27,19 +27,14 @@ def print_summary(folder: Path) -> None:
         rows = recommended(folder)
         table = Table("calculation", "quantity", "μ", "limit (95 %)", "scheme", "X", "", box=None)
         for row in rows[:MAX_ROWS]:
-            unit = " kcal/mol" if row["kind"] == "difference" else " Eh"
-            limit = row["kcal_per_mol" if row["kind"] == "difference" else "hartree"]
-            cells = [
-                row["calculation"],
-                row["quantity"],
-                row["mu"],
-                limit + unit * bool(row["value"]),
-            ]
-            table.add_row(*cells, row["scheme"], row["cardinals"], row["note"])
+            unit, symbol = ("kcal_per_mol", "kcal/mol") if row.is_difference else ("hartree", "Eh")
+            limit = f"{row.by_unit[unit]} {symbol}" if row.has_value else row.by_unit[unit]
+            place = (row.calculation, row.quantity, row.mu)
+            table.add_row(*place, limit, row.scheme, row.cardinals, row.note)
         console.print(table)
         if len(rows) > MAX_ROWS:
             console.print(f"… and {len(rows) - MAX_ROWS} more in {folder / 'limits.csv'}")
-        for note in (store.read_json(folder / store.NOTES) or {}).get("notes", []):
+        for note in store.read_notes(folder):
             console.print(note, soft_wrap=True)
         console.print(f"Report: {report}", soft_wrap=True)
     if shutil.disk_usage(folder).free < 1e5:

@@ -80,19 +80,19 @@ def on_grid(
     matrix: np.ndarray,
     spin: int,
     grid: tuple[int, int],
-    turn: np.ndarray | None = None,
+    rotation: np.ndarray | None = None,
 ) -> Points:
-    """A Becke grid with this many radial and angular points on each atom, its spheres turned."""
+    """A Becke grid with this many radial and angular points on each atom, its spheres rotated."""
     if grid[0] < 1 or grid[1] not in dft.gen_grid.LEBEDEV_NGRID[1:]:
         raise InputError(
             f"the grid is (radial, angular), with a Lebedev number such as 194: {grid}"
         )
-    turn = np.eye(3) if turn is None else turn
+    rotation = np.eye(3) if rotation is None else rotation
     grids = dft.gen_grid.Grids(
-        mol.set_geom_(mol.atom_coords() @ turn, "bohr", False, inplace=False)
+        mol.set_geom_(mol.atom_coords() @ rotation, "bohr", False, inplace=False)
     )
     grids.atom_grid, grids.alignment, grids.verbose, grids.prune = grid, 0, 0, None
-    coords = grids.build(sort_grids=False).coords @ turn.T
+    coords = grids.build(sort_grids=False).coords @ rotation.T
     density = np.concatenate(
         [
             dft.numint.eval_rho(mol, dft.numint.eval_ao(mol, coords[t]), matrix)

@@ -53,11 +53,11 @@ def reference_integral(
     K(r, r) / |r − r′| is integrated over r′ analytically, as the Hartree potential. What remains is
     continuous, and is summed over two grids that share no point or direction.
     """
-    turn = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+    rotation = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
     total = 0.0
     with thread_pool(threads) as parallel:
         for spin, weight, matrix in channels(mol, dm, per_spin):
-            one = on_grid(mol, matrix, spin, outer, turn)
+            one = on_grid(mol, matrix, spin, outer, rotation)
             other = on_grid(mol, matrix, spin, inner)
             parts = [one.part(tile) for tile in tiles(len(one.coords))]
             on_top = np.concatenate([evaluate(kernel, p, p).diagonal() for p in parts])

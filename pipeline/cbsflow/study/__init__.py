@@ -1,1 +1,1 @@
-"""From a study file to job specs. Nothing here imports PySCF at load."""
+"""From a study file to its points and jobs. Nothing here imports PySCF at load."""

@@ -4,10 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
-from cbsflow.elements import GHOST
-from cbsflow.study.geometry import Atom
+from cbsflow.chemistry.elements import GHOST
+from cbsflow.chemistry.system import Atom, System, make_system
 from cbsflow.study.schema import DifferenceEntry, SystemEntry
-from cbsflow.study.system import System, make_system
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cbsflow.chemistry.system import System, make_system
 from cbsflow.errors import InputError
+from cbsflow.io.geometry import parse_atoms, read_xyz
+from cbsflow.io.text import suggest
+from cbsflow.io.yamlfile import Document, read_yaml
 from cbsflow.study import differences
 from cbsflow.study.differences import Difference
-from cbsflow.study.geometry import parse_atoms, read_xyz
 from cbsflow.study.schema import Calculation, SystemEntry, validate
-from cbsflow.study.system import System, make_system
-from cbsflow.study.yamlfile import Document, read_yaml
-from cbsflow.text import suggest
 
 
 @dataclass

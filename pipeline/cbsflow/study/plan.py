@@ -1,25 +1,25 @@
 """The points of a study, and the jobs that they need."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from cbsflow import __version__, ladders
+from cbsflow import __version__, catalogue
+from cbsflow.catalogue import quantities as q
+from cbsflow.catalogue.costs import estimate
+from cbsflow.catalogue.job import Job, Point
+from cbsflow.catalogue.method import Role, Site
+from cbsflow.catalogue.methods.scf import SCF
+from cbsflow.chemistry import ladders
+from cbsflow.chemistry.molecule import Molecule
+from cbsflow.chemistry.shells import ElementBasis
 from cbsflow.errors import InputError
-from cbsflow.study import basis as library
-from cbsflow.study.basis import ElementBasis
+from cbsflow.io import basis as library
+from cbsflow.io.records import CalculationRecord, Estimate, PlanRecord, PointRecord, SystemRecord
 from cbsflow.study.load import Study, load_study
-from cbsflow.study.paper_jobs import paper_jobs
-from cbsflow.study.resources import estimate
-from cbsflow.study.schema import CI_METHODS, Calculation
-from cbsflow.study.specs import Estimate, Job, Molecule, Point
+from cbsflow.study.schema import Calculation
 
 MAX_POINTS = 100_000
-MAX_FUNCTIONS = 3000
-MAX_FCI_DETERMINANTS = 3_000_000
-MAX_CI_ORBITALS = 255
 
 
 @dataclass
@@ -42,26 +42,46 @@ class Plan:
     def estimates(self) -> dict[str, Estimate]:
         return {name: estimate(job) for name, job in self.jobs.items()}
 
-    def record(self) -> dict[str, Any]:
-        """All that the analysis needs to know of the study, as plain JSON values."""
+    @property
+    def notes(self) -> list[str]:
+        return sorted(set(self.study.notes))
+
+    def record(self) -> PlanRecord:
         study = self.study
-        return {
-            "study": self.name,
-            "cbsflow": __version__,
-            "paper": study.paper,
-            "notes": sorted(set(study.notes)),
-            "systems": {
-                name: {"formula": s.formula, "charge": s.charge, "multiplicity": s.multiplicity}
-                for name, s in study.systems.items()
+        return PlanRecord(
+            self.name,
+            __version__,
+            study.paper,
+            self.notes,
+            {
+                n: SystemRecord(s.formula, s.charge, s.multiplicity)
+                for n, s in study.systems.items()
             },
-            "calculations": {
-                name: c.model_dump(exclude={"mu", "systems"}) | {"family": _family(c)}
+            {
+                name: CalculationRecord(c.method, c.basis, _family(c), c.keys)
                 for name, c in study.calculations.items()
             },
-            "differences": {name: d.terms for name, d in study.differences.items()},
-            "points": [point.record() for point in self.points],
-            "paper_jobs": {label: job.name for label, job in self.paper_jobs.items()},
-        }
+            {name: difference.terms for name, difference in study.differences.items()},
+            [_point_record(point) for point in self.points],
+            {label: job.name for label, job in self.paper_jobs.items()},
+        )
+
+
+def _point_record(point: Point) -> PointRecord:
+    known: q.Values = {
+        q.BASIS: point.molecule.basis_name,
+        q.BASIS_FUNCTIONS: point.molecule.functions,
+        q.FROZEN_ORBITALS: point.frozen,
+        q.CORRELATED_CORE: max(0, point.molecule.frozen_orbitals(True) - point.frozen),
+    }
+    return PointRecord(
+        point.calculation,
+        point.system,
+        point.cardinal,
+        point.mu,
+        {quantity.name: value for quantity, value in known.items()},
+        {kind: job.name for kind, job in point.jobs.items()},
+    )
 
 
 def make_plan(path: Path) -> Plan:
@@ -82,7 +102,8 @@ def make_plan(path: Path) -> Plan:
                 plan.points += _points(study, name, cardinal)
     if study.problems:
         raise InputError(*study.problems)
-    plan.paper_jobs = paper_jobs(study, plan.points)
+    if study.paper:
+        plan.paper_jobs = dict(catalogue.every_paper()[study.paper].jobs(plan.points))
     return plan
 
 
@@ -114,7 +135,6 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
             molecule = _molecule(study, name, system, cardinal)
             try:
                 frozen = molecule.frozen_orbitals(calculation.frozen_core)
-                _require_possible(calculation, molecule, frozen)
                 points[system] = [
                     Point(
                         name, system, cardinal, mu, frozen, _jobs(calculation, molecule, mu, frozen)
@@ -124,7 +144,7 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
             except ValueError as error:
                 raise ValueError(f"{system}: {error}") from None
     for label, difference in study.differences_of(calculation).items():
-        if calculation.method != "hf" and points.keys() >= difference.terms.keys():
+        if calculation.chosen is not SCF and points.keys() >= difference.terms.keys():
             left = sum(c * points[system][0].frozen for system, c in difference.terms.items())
             if abs(left) > 1e-6 and not difference.imbalance(study.systems):
                 study.problems.append(
@@ -160,63 +180,16 @@ def _molecule(study: Study, name: str, system: str, cardinal: int) -> Molecule:
     return Molecule(study.systems[system], found)
 
 
-def _require_possible(calculation: Calculation, molecule: Molecule, frozen: int) -> None:
-    (alpha, beta), method = molecule.nelec, calculation.method
-    if beta < 0 or not 0 < alpha <= molecule.functions:
-        raise ValueError(f"the basis cannot hold {alpha} α and {beta} β electrons")
-    if molecule.functions > MAX_FUNCTIONS:
-        raise ValueError(f"{molecule.functions} basis functions; the limit is {MAX_FUNCTIONS}")
-    if method == "rpax-so2" and alpha != beta and alpha + beta - 2 * frozen > 1:
-        raise ValueError("rpax-so2 is offered for closed shells only; drpa takes open shells")
-    orbitals = molecule.functions - frozen
-    if method in CI_METHODS and orbitals > MAX_CI_ORBITALS * molecule.system.group.order**0.25:
-        raise ValueError(f"the integrals over {orbitals} orbitals are too many for {method}")
-    if method == "fci" and molecule.determinants(frozen) > MAX_FCI_DETERMINANTS:
-        raise ValueError(
-            f"fci would need about 10^{math.log10(molecule.determinants(frozen)):.0f} "
-            f"determinants, beyond the limit of {MAX_FCI_DETERMINANTS:,}; use cipsi"
-        )
-
-
 def _jobs(calculation: Calculation, molecule: Molecule, mu: float, frozen: int) -> dict[str, Job]:
-    """The jobs behind one point, by the part of the energy that they give.
-
-    A setting enters a job only where it changes the result, so that calculations share jobs.
-    """
-    alpha, beta = molecule.nelec
-    settings = {
-        "mu": repr(mu),
-        "functional": calculation.functional if math.isfinite(mu) else None,
-        "restricted": calculation.restricted or alpha == beta,
-        "integrals": calculation.integrals,
-    }
-    jobs = {"scf": (scf := Job("scf", settings, molecule))}
-    if calculation.cabs:
-        jobs["cabs"] = scf.then("cabs", frozen=frozen, basis=_complementary(molecule))
-    fewest = 1 if calculation.method == "drpa" else 2  # in dRPA an electron correlates with itself
-    if calculation.method == "hf" or mu == 0 or alpha + beta - 2 * frozen < fewest:
-        return jobs
-    selection = {"pt2_max", "pt2_error", "max_determinants", "seed"}
-    options = calculation.model_dump(include=selection) if calculation.method == "cipsi" else {}
-    jobs["correlation"] = scf.then(calculation.method, frozen=frozen, **options)
-    if calculation.correction != "none" and beta > frozen:
-        ci_density = calculation.method in CI_METHODS and calculation.correction == "lda"
-        parent = jobs["correlation"] if ci_density or calculation.mu_from == "ci" else scf
-        jobs["correction"] = parent.then(
-            "correction",
-            functional=calculation.correction,
-            mu_from=calculation.mu_from,
-            density="ci" if ci_density else "scf",
-            frozen=frozen,
-        )
+    """The jobs behind one point, by kind. Raises ValueError for what cannot be computed."""
+    site = Site(calculation.chosen, molecule, mu, frozen)
+    jobs: dict[str, Job] = {}
+    for method in calculation.methods:
+        options = method.prepare(calculation.options(method), site)
+        if options is None:
+            continue
+        on: Job | Molecule = molecule
+        if method.role is not Role.REFERENCE:
+            on = jobs[site.method.name if method.on_correlation(options) else SCF.name]
+        jobs[method.name] = Job(method, options, on)
     return jobs
-
-
-def _complementary(molecule: Molecule) -> dict[str, Any]:
-    shells = {}
-    for element, basis in molecule.basis.items():
-        found = library.complementary_basis(basis.name, element)
-        if found is None:
-            raise ValueError(f"no auxiliary basis for cabs is known for {element}")
-        shells[element] = found.shells
-    return shells

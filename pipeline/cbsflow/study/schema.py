@@ -2,21 +2,32 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
+from cbsflow import catalogue
+from cbsflow.catalogue.method import Method, Request
+from cbsflow.catalogue.options import Options
+from cbsflow.chemistry.ladders import parse_cardinal
+from cbsflow.chemistry.molecule import FrozenCore
 from cbsflow.errors import InputError
-from cbsflow.ladders import parse_cardinal
-from cbsflow.study.geometry import parse_element
-from cbsflow.study.yamlfile import Document
-from cbsflow.text import parse_integer, parse_mu, parse_number, suggest
+from cbsflow.io.geometry import parse_element
+from cbsflow.io.records import Json
+from cbsflow.io.text import parse_integer, parse_mu, parse_number, suggest
+from cbsflow.io.values import at_least, flag, one_of, positive
+from cbsflow.io.yamlfile import Document
 
-METHODS = ("hf", "mp2", "ccsd", "ccsd(t)", "drpa", "rpax-so2", "fci", "cipsi")
-CI_METHODS = ("fci", "cipsi")
-PAPERS = ("franck2015", "giner2018", "cuevas2012")
 MAX_MU_VALUES = 200
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+T = TypeVar("T")
 
 
 def _scalar(value: Any) -> str:
@@ -42,35 +53,7 @@ def _listed(value: Any, parse: Callable[[str], Any], distinct: bool = True) -> l
 
 
 def _word(*choices: str, **other_spellings: str) -> BeforeValidator:
-    def parse(word: str) -> str:
-        plain = word.lower().replace(" ", "")
-        plain = other_spellings.get(plain, plain)
-        if plain not in choices:
-            raise ValueError(f"{word!r} is not known; {suggest(word, choices)}")
-        return plain
-
-    return _one(parse)
-
-
-def _flag(word: str) -> bool:
-    if word.lower() not in _FLAGS:
-        raise ValueError(f"{word!r} must be true or false")
-    return _FLAGS[word.lower()]
-
-
-def _at_least(minimum: int) -> Callable[[str], int]:
-    def parse(word: str) -> int:
-        if parse_integer(word) < minimum:
-            raise ValueError(f"must be at least {minimum}, but is {word}")
-        return parse_integer(word)
-
-    return parse
-
-
-def _positive(word: str) -> float:
-    if parse_number(word) <= 0:
-        raise ValueError(f"must be positive, but is {word}")
-    return parse_number(word)
+    return _one(one_of(*choices, **other_spellings))
 
 
 def _mu_values(value: Any) -> list[float]:
@@ -79,7 +62,7 @@ def _mu_values(value: Any) -> list[float]:
         if set(value) != {"start", "stop", "step"}:
             raise ValueError("a range has the keys start, stop and step")
         start, stop = (parse_number(_scalar(value[key])) for key in ("start", "stop"))
-        step = _positive(_scalar(value["step"]))
+        step = positive(_scalar(value["step"]))
         if (stop - start) / step >= MAX_MU_VALUES:
             raise too_many
         count = math.floor((stop - start) / step + 1e-9) + 1
@@ -89,7 +72,7 @@ def _mu_values(value: Any) -> list[float]:
     return sorted(_listed(value, parse_mu))
 
 
-def _by_element(value: dict[str, Any], parse: Callable[[str], Any]) -> dict[str, Any]:
+def _by_element(value: dict[str, Json], parse: Callable[[str], T]) -> dict[str, T]:
     keys = ["default" if key.lower() == "default" else parse_element(key) for key in value]
     if len(set(keys)) < len(keys):
         raise ValueError("an element is given twice")
@@ -100,11 +83,11 @@ def _basis(value: Any) -> dict[str, str]:
     return _by_element(value if isinstance(value, dict) else {"default": value}, str)
 
 
-def _frozen_core(value: Any) -> bool | int | dict[str, int]:
+def _frozen_core(value: Any) -> FrozenCore:
     if isinstance(value, dict):
-        return _by_element(value, _at_least(0))
+        return _by_element(value, at_least(0))
     word = _scalar(value)
-    return _flag(word) if word.isalpha() else _at_least(0)(word) or False
+    return flag(word) if word.isalpha() else at_least(0)(word) or False
 
 
 def _atoms(value: Any) -> str:
@@ -135,10 +118,10 @@ class SystemEntry(_Section, frozen=True):
         str, _word("angstrom", "bohr", ångström="angstrom", å="angstrom", au="bohr")
     ] = "angstrom"
     charge: Annotated[int, _one(parse_integer)] = 0
-    multiplicity: Annotated[int | None, _one(_at_least(1))] = None
-    fragments: Annotated[list[int] | None, _per_fragment(_at_least(1))] = None
+    multiplicity: Annotated[int | None, _one(at_least(1))] = None
+    fragments: Annotated[list[int] | None, _per_fragment(at_least(1))] = None
     fragment_charges: Annotated[list[int] | None, _per_fragment(parse_integer)] = None
-    fragment_multiplicities: Annotated[list[int] | None, _per_fragment(_at_least(1))] = None
+    fragment_multiplicities: Annotated[list[int] | None, _per_fragment(at_least(1))] = None
 
     @model_validator(mode="after")
     def _one_geometry(self) -> Self:
@@ -148,56 +131,67 @@ class SystemEntry(_Section, frozen=True):
 
 
 class Calculation(_Section, frozen=True):
-    method: Annotated[str, _word(*METHODS)]
+    """The keys that place a calculation on the grid. Each method adds its own, below."""
+
+    method: Annotated[str, _word(*catalogue.choices())]
     basis: Annotated[dict[str, str], BeforeValidator(_basis)]
     cardinals: Annotated[
         list[int] | None, BeforeValidator(lambda value: sorted(_listed(value, parse_cardinal)))
     ] = None
     mu: Annotated[list[float], BeforeValidator(_mu_values)] = [math.inf]
-    functional: Annotated[str, _word("srpbe", "srlda")] = "srpbe"
-    frozen_core: Annotated[bool | int | dict[str, int], BeforeValidator(_frozen_core)] = True
+    frozen_core: Annotated[FrozenCore, BeforeValidator(_frozen_core)] = True
     systems: Annotated[list[str] | None, BeforeValidator(lambda value: _listed(value, str))] = None
-    reference: Annotated[str | None, _word("restricted", "unrestricted")] = None
-    integrals: Annotated[str, _word("fitted", "exact")] = "fitted"
-    cabs: Annotated[bool, _one(_flag)] = False
-    correction: Annotated[str, _word("none", "lda", "pbe")] = "none"
-    mu_from: Annotated[str, _word("hf", "ci")] = "hf"
-    pt2_max: Annotated[float, _one(_positive)] = 1e-3
-    pt2_error: Annotated[float, _one(_positive)] = 2e-5
-    max_determinants: Annotated[int, _one(_at_least(1))] = 2_000_000
-    seed: Annotated[int, _one(_at_least(0))] = 0
 
     @property
-    def restricted(self) -> bool:
-        return self.reference == "restricted" or self.method in CI_METHODS
+    def chosen(self) -> Method:
+        return catalogue.choices()[self.method]
+
+    @property
+    def methods(self) -> list[Method]:
+        """Those that are asked for, in the order in which a point's jobs are made."""
+        possible = catalogue.methods_with(self.chosen)
+        return [m for m in possible if not m.switch or getattr(self, m.switch)]
+
+    def options(self, method: Method) -> Options:
+        return method.options.from_keys(vars(self))
+
+    @property
+    def keys(self) -> dict[str, Json]:
+        """What the results record of it, beside its method and basis."""
+        return self.model_dump(exclude={"method", "basis", "mu", "systems"})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        range_separated = any(math.isfinite(mu) for mu in self.mu)
-        corrected = self.correction != "none"
-        for_cipsi = self.model_fields_set & {"pt2_max", "pt2_error", "max_determinants", "seed"}
-        refusals = {
-            "a correction needs mu = inf: at a finite mu the short-range functional already "
-            "holds the correlation that it would add": corrected and range_separated,
-            "a correction needs a correlated method, not hf": corrected and self.method == "hf",
-            "cabs needs mu = inf: it corrects Hartree-Fock": self.cabs and range_separated,
-            "mu_from: ci needs the method fci or cipsi, and a correction": self.mu_from == "ci"
-            and not (corrected and self.method in CI_METHODS),
-            f"{self.method} needs a restricted reference": self.reference == "unrestricted"
-            and self.method in CI_METHODS,
-            f"only cipsi takes {', '.join(sorted(for_cipsi))}": for_cipsi
-            and self.method not in CI_METHODS,
-        }
-        if any(refusals.values()):
-            raise ValueError("; ".join(reason for reason, holds in refusals.items() if holds))
+        request = Request(self.chosen, self.mu)
+        reasons = [why for m in self.methods for why in m.objections(self.options(m), request)]
+        usable = {key.name for m in catalogue.methods_with(self.chosen) for key in m.keys}
+        foreign = (self.model_fields_set & set(catalogue.every_key())) - usable
+        for name in sorted(foreign - set(self.chosen.tolerates)):
+            takers = [
+                w for w, m in catalogue.choices().items() if catalogue.every_key()[name] in m.keys
+            ]
+            reasons.append(f"only {' or '.join(takers)} takes {name}")
+        if reasons:
+            raise ValueError("; ".join(reasons))
         return self
+
+
+def _with_the_methods_keys() -> type[Calculation]:
+    fields: Any = {
+        name: (Annotated[Any, _one(key.parse)], key.default)
+        for name, key in catalogue.every_key().items()
+    }
+    return create_model("Calculation", __base__=Calculation, **fields)
+
+
+CalculationEntry: Any = _with_the_methods_keys()
 
 
 class DifferenceEntry(_Section, frozen=True):
     terms: dict[str, Annotated[float, _one(parse_number)]] = Field(default_factory=dict)
     atomization: Annotated[str | None, _one(str)] = None
     interaction: Annotated[str | None, _one(str)] = None
-    counterpoise: Annotated[bool, _one(_flag)] = True
+    counterpoise: Annotated[bool, _one(flag)] = True
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -226,17 +220,17 @@ def _optional_section(value: Any) -> Any:
 
 class StudyFile(_Section, frozen=True):
     systems: dict[str, SystemEntry] = Field(min_length=1)
-    calculations: dict[str, Calculation] = Field(min_length=1)
+    calculations: dict[str, CalculationEntry] = Field(min_length=1)
     differences: Annotated[
         dict[str, Annotated[DifferenceEntry, BeforeValidator(_difference)]],
         BeforeValidator(_optional_section),
     ] = {}
-    paper: Annotated[str | None, _word(*PAPERS)] = None
+    paper: Annotated[str | None, _word(*catalogue.every_paper())] = None
 
 
 _SECTIONS: dict[str | int, type[_Section]] = {
     "systems": SystemEntry,
-    "calculations": Calculation,
+    "calculations": CalculationEntry,
     "differences": DifferenceEntry,
 }
 

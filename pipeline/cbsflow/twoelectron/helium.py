@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from pyscf import gto
 
 from cbsflow.cipsi import Problem, full_ci
+from cbsflow.correlation.hamiltonian import correlation_problem
 from cbsflow.errors import InputError
-from cbsflow.methods.atom import momenta
-from cbsflow.methods.grid import ao_values
-from cbsflow.methods.hamiltonian import correlation_problem
-from cbsflow.methods.reference import Reference
-from cbsflow.methods.scf import run_scf
-from cbsflow.pairs import transform_packed
+from cbsflow.integrals.grid import ao_values
+from cbsflow.integrals.pairs import transform_packed
+from cbsflow.scf.atom import momenta
+from cbsflow.scf.reference import Reference
+from cbsflow.scf.solver import run_scf
 
 RANKS = ("1s2s", "1s2s2p", "1s2s2p3s", "1s2s2p3s3p", "1s2s2p3s3p3d")
 _LETTERS = "spdfghi"

@@ -1,0 +1,45 @@
+"""The linear combinations of a study's systems, in each basis."""
+
+import pandas as pd
+import xarray as xr
+
+from cbsflow.analysis.dataset import DIMS, differences_of, energies_table, quantities_of
+from cbsflow.catalogue.quantities import E_TOTAL, HARTREE, InDifferences
+from cbsflow.chemistry.units import PER_HARTREE
+
+_PLACE = ["calculation", "difference", "cardinal", "mu"]
+
+
+def combine(dataset: xr.Dataset) -> pd.DataFrame:
+    """The differences at every point where all their systems were asked for, part by part."""
+    rules = {q.name: q.in_differences for q in quantities_of(dataset)}
+    linear = [name for name, rule in rules.items() if rule is InDifferences.LINEAR]
+    squared = [name for name, rule in rules.items() if rule is InDifferences.IN_QUADRATURE]
+    parts, energies = linear + squared, energies_table(dataset)
+    # A finished point lacks a part only where it is zero, as the triples of two electrons are.
+    done = energies["status"] == "done"
+    energies.loc[done, parts] = energies.loc[done, parts].fillna(0)
+    tables = []
+    for name, terms in differences_of(dataset).items():
+        rows = energies.loc[energies["system"].isin(terms), [*DIMS, *parts]]
+        rows[parts] = rows[parts].mul(rows["system"].map(terms), axis=0)
+        rows[squared] **= 2
+        groups = rows.groupby(["calculation", "cardinal", "mu"], sort=False)
+        sums = groups[parts].sum(skipna=False)[groups.size() == len(terms)]
+        sums[squared] **= 0.5
+        tables.append(sums.reset_index().sort_values(["cardinal", "mu"]).assign(difference=name))
+    columns = [*_PLACE, *parts]
+    return pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
+
+
+def differences_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """The value in each unit, and then its parts in hartree."""
+    table = combine(dataset)
+    value = table[E_TOTAL.name]
+    units = {unit: value * factor for unit, factor in PER_HARTREE.items()}
+    parts = {
+        q.name: table[q.name]
+        for q in quantities_of(dataset)
+        if q.in_differences is InDifferences.LINEAR and q.unit == HARTREE and q != E_TOTAL
+    }
+    return table[_PLACE].assign(value=value, **units, **parts)

@@ -1,0 +1,85 @@
+"""One entry for each method, stored quantity and paper. Imports nothing heavy.
+
+The schema, a job's hash, the rules, the estimates, the dataset and the tables all derive from it.
+An entry is any Method or Paper at the top of a module in `catalogue/methods/`, or of a paper's
+`entries.py`; nothing else has to name it.
+"""
+
+import pkgutil
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+from typing import TypeVar
+
+from cbsflow.catalogue.job import slug
+from cbsflow.catalogue.method import Method, Paper, Role
+from cbsflow.catalogue.options import Key
+from cbsflow.catalogue.quantities import OF_EVERY_POINT, Quantity
+
+Named = TypeVar("Named", Method, Paper, Key, Quantity)
+
+
+def _by_name(entries: Iterable[Named]) -> dict[str, Named]:
+    found: dict[str, Named] = {}
+    for entry in entries:
+        if found.setdefault(entry.name, entry) != entry:
+            raise TypeError(f"the catalogue has two different entries called {entry.name!r}")
+    return found
+
+
+def _modules(package: str) -> list[str]:
+    found = pkgutil.iter_modules(import_module(package).__path__)
+    return [f"{package}.{module.name}" for module in found]
+
+
+def _entries(kind: type[Named]) -> list[Named]:
+    names = _modules("cbsflow.catalogue.methods")
+    names += [f"{paper}.entries" for paper in _modules("cbsflow.papers")]
+    values = (value for name in names for value in vars(import_module(name)).values())
+    return [value for value in values if isinstance(value, kind)]
+
+
+@cache
+def every_method() -> dict[str, Method]:
+    """Every kind of job, in the order of their roles."""
+    return _by_name(sorted(_entries(Method), key=lambda method: method.role.value))
+
+
+@cache
+def every_paper() -> dict[str, Paper]:
+    return _by_name(_entries(Paper))
+
+
+@cache
+def choices() -> dict[str, Method]:
+    """What a calculation's `method` may be."""
+    roles = (Role.REFERENCE, Role.CORRELATION)
+    return {method.word: method for method in every_method().values() if method.role in roles}
+
+
+def methods_with(chosen: Method) -> list[Method]:
+    """Those that can have a job at a point of such a calculation, in the order of making them."""
+    roles = (Role.REFERENCE, Role.ADDITION)
+    return [
+        method for method in every_method().values() if method is chosen or method.role in roles
+    ]
+
+
+@cache
+def every_key() -> dict[str, Key]:
+    """The keys that the methods add to a calculation."""
+    return _by_name(key for method in every_method().values() for key in method.keys)
+
+
+@cache
+def every_quantity() -> dict[str, Quantity]:
+    given = [quantity for method in every_method().values() for quantity in method.gives]
+    return _by_name([*OF_EVERY_POINT, *given])
+
+
+def rules() -> dict[str, list[str]]:
+    """Snakemake's rule -> the words that the names of its jobs begin with."""
+    found: dict[str, list[str]] = {}
+    for method in every_method().values():
+        found.setdefault(method.rule, []).append(slug(method.name))
+    return found

@@ -1,0 +1,112 @@
+"""An entry of the catalogue: all that the program knows of one kind of job."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cbsflow.catalogue.options import Correlated, Key, Options
+from cbsflow.catalogue.quantities import Quantity
+from cbsflow.chemistry.fitting import Products
+from cbsflow.chemistry.molecule import Molecule
+from cbsflow.io.values import flag
+
+if TYPE_CHECKING:
+    from cbsflow.catalogue.costs import Cost
+    from cbsflow.catalogue.job import Job, Point
+
+# A function, or "module:name" for one whose module is too heavy to import while planning.
+Lazy = str | Callable[..., Any]
+
+
+def resolve(function: Lazy) -> Callable[..., Any]:
+    if callable(function):
+        return function
+    module, name = function.split(":")
+    return getattr(import_module(module), name)
+
+
+class Role(Enum):
+    """In the order in which a point's jobs are made."""
+
+    REFERENCE = auto()  # every point has it
+    CORRELATION = auto()  # a calculation's `method` chooses one
+    ADDITION = auto()  # its own keys ask for it
+    PAPER = auto()  # a paper's study adds it
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a calculation asks for, whatever the system."""
+
+    method: "Method"
+    mus: list[float]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A point whose jobs are being made."""
+
+    method: "Method"  # the calculation's
+    molecule: Molecule
+    mu: float
+    frozen: int
+
+    @property
+    def correlated_electrons(self) -> int:
+        return sum(self.molecule.nelec) - 2 * self.frozen
+
+
+def with_frozen_core(options: Correlated, site: Site, fewest: int = 2) -> Correlated | None:
+    """None where there is nothing to correlate: no interaction, or fewer electrons than these."""
+    if site.mu == 0 or site.correlated_electrons < fewest:
+        return None
+    return replace(options, frozen=site.frozen)
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """The functions take this entry's own class of options."""
+
+    name: str
+    version: int  # raise it when the job would give another result: old results are then unused
+    rule: str  # Snakemake's; a new name makes a new rule
+    cost: Callable[["Job"], list["Cost"]]
+    gives: tuple[Quantity, ...] = ()
+    role: Role = Role.CORRELATION
+    options: type[Options] = Correlated
+    # runner(task) returns the quantities' values. The usual one calls
+    # solver(reference, integrals, **options), and `cbsflow.energy` offers every such method.
+    runner: Lazy = "cbsflow.run.runners.single_reference:correlation"
+    solver: Lazy = ""
+    products: Products = Products.OCCUPIED_ANY
+    # The options as they bear on one point, or None if it needs no such job. A setting that cannot
+    # change the result is put back to its default here, so that calculations share jobs.
+    # Raises ValueError for what cannot be computed.
+    prepare: Callable[[Any, Site], Options | None] = with_frozen_core
+    on_correlation: Callable[[Any], bool] = lambda options: False  # else it follows the SCF
+    objections: Callable[[Any, Request], Iterable[str]] = lambda options, request: ()
+    chosen_as: str = ""  # its word under `method:`, if that is not its name
+    switch: str = ""  # a key, true or false, that asks for an addition
+    tolerates: tuple[str, ...] = ()  # other methods' keys, which it accepts and has no use for
+    is_ci: bool = False  # it needs restricted orbitals, and leaves a wave function
+
+    @property
+    def word(self) -> str:
+        return self.chosen_as or self.name
+
+    @property
+    def keys(self) -> list[Key]:
+        switches = [Key(self.switch, False, flag)] if self.switch else []
+        return [*switches, *self.options.keys().values()]
+
+
+@dataclass(frozen=True)
+class Paper:
+    """What `paper: NAME` adds to a study."""
+
+    name: str
+    jobs: Callable[[list["Point"]], Mapping[str, "Job"]]  # by a label that the others know
+    cells: Lazy  # cells(dataset, results) yields the comparison
+    charts: Lazy  # charts(dataset, results) yields the figures

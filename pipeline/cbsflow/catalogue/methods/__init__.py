@@ -1,0 +1,1 @@
+"""The entries of the catalogue. Every module here is found by itself."""

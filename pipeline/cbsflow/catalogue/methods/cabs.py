@@ -1,0 +1,61 @@
+"""CABS singles, which correct Hartree–Fock for its basis."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from cbsflow.catalogue.costs import DOUBLE, Cost
+from cbsflow.catalogue.job import Job
+from cbsflow.catalogue.method import Method, Request, Role, Site
+from cbsflow.catalogue.options import Correlated, derived
+from cbsflow.catalogue.quantities import E_CABS
+from cbsflow.chemistry.shells import Shells
+from cbsflow.io.basis import complementary_basis
+
+_FUNCTIONS_ON_HYDROGEN, _FUNCTIONS_ON_OTHERS = 30, 90  # about those of an OptRI set
+_FOCK_SECONDS = 5e-9  # × n⁴, for one direct build in the joined basis
+_MATRICES, _BUFFERS_MB = 25, 30
+
+
+@dataclass(frozen=True)
+class CabsOptions(Correlated):
+    basis: dict[str, Shells] | None = derived(None)  # the complementary one, by element
+
+
+def _prepare(options: CabsOptions, site: Site) -> CabsOptions:
+    shells = {}
+    for element, basis in site.molecule.basis.items():
+        found = complementary_basis(basis.name, element)
+        if found is None:
+            raise ValueError(f"no auxiliary basis for cabs is known for {element}")
+        shells[element] = found.shells
+    return replace(options, frozen=site.frozen, basis=shells)
+
+
+def _objections(options: CabsOptions, request: Request) -> Iterator[str]:
+    if any(map(math.isfinite, request.mus)):
+        yield "cabs needs mu = inf: it corrects Hartree-Fock"
+
+
+def _cost(job: Job) -> list[Cost]:
+    added = (
+        _FUNCTIONS_ON_OTHERS if centre.z > 2 else _FUNCTIONS_ON_HYDROGEN
+        for centre in job.molecule.centres
+    )
+    n = job.molecule.functions + sum(added)
+    return [Cost(_FOCK_SECONDS * n**4, 0, _BUFFERS_MB + _MATRICES * DOUBLE * n**2)]
+
+
+CABS = Method(
+    "cabs",
+    version=1,
+    rule="correct_basis",
+    cost=_cost,
+    gives=(E_CABS,),
+    role=Role.ADDITION,
+    options=CabsOptions,
+    runner="cbsflow.run.runners.single_reference:cabs",
+    prepare=_prepare,
+    objections=_objections,
+    switch="cabs",
+)

@@ -1,0 +1,118 @@
+"""Full and selected configuration interaction."""
+
+import math
+from dataclasses import dataclass, replace
+
+from cbsflow.catalogue import quantities as q
+from cbsflow.catalogue.costs import DOUBLE, MB, Cost, Size, size_of
+from cbsflow.catalogue.job import Job
+from cbsflow.catalogue.method import Method, Site, with_frozen_core
+from cbsflow.catalogue.options import Correlated, key
+from cbsflow.chemistry.fitting import Products
+from cbsflow.chemistry.symmetry import MAX_IRREPS
+from cbsflow.io.values import at_least, positive
+
+MAX_FCI_DETERMINANTS = 3_000_000
+MAX_ORBITALS = 255  # without symmetry; the integrals' memory goes as n⁴ / order
+
+_NUMBA_MB, _NUMBA_SECONDS = 130, 1  # measured: loading the kernels
+_TRANSFORM_SECONDS = 5e-10  # × n⁵
+_MATRIX_SECONDS, _MATRIX_BYTES = 2e-7, 11  # × n⁴ / order, for the matrix between pairs
+# For one determinant, in all rounds: a fixed part, and one for each pair of electrons.
+_PAIR_SECONDS, _PAIRS_OF_OVERHEAD = 2e-6, 10
+_DETERMINANT_BYTES, _PAIR_BYTES = 1500, 26
+# CIPSI's final size is a power law through that of O in aug-cc-pVTZ, fitted to B–Ne.
+_O_DETERMINANTS, _O_ELECTRONS, _O_ORBITALS, _O_PT2 = 2e4, 8, 46, 1e-3
+_ELECTRONS_POWER, _ORBITALS_POWER, _STRENGTH_POWER = 5.5, 2.2, 1.3
+_COULOMB_LIKE_MU = 3  # below this, E_PT2 falls as μ²
+
+
+@dataclass(frozen=True)
+class CipsiOptions(Correlated):
+    pt2_max: float = key(1e-3, positive, always_hashed=True)
+    pt2_error: float = key(2e-5, positive, always_hashed=True)
+    max_determinants: int = key(2_000_000, at_least(1), always_hashed=True)
+    seed: int = key(0, at_least(0), always_hashed=True)
+
+
+def _prepare_cipsi(options: Correlated, site: Site) -> Correlated | None:
+    orbitals = site.molecule.functions - site.frozen
+    if orbitals > MAX_ORBITALS * site.molecule.system.group.order**0.25:
+        raise ValueError(
+            f"the integrals over {orbitals} orbitals are too many for {site.method.word}"
+        )
+    return with_frozen_core(options, site)
+
+
+def _prepare_fci(options: Correlated, site: Site) -> Correlated | None:
+    prepared = _prepare_cipsi(options, site)
+    determinants = site.molecule.determinants(site.frozen)
+    if determinants > MAX_FCI_DETERMINANTS:
+        raise ValueError(
+            f"fci would need about 10^{math.log10(determinants):.0f} "
+            f"determinants, beyond the limit of {MAX_FCI_DETERMINANTS:,}; use cipsi"
+        )
+    return prepared
+
+
+def _cost(size: Size, frozen: int, likely: float, most: float) -> list[Cost]:
+    """For a space of `likely` determinants, which may grow to `most`."""
+    n, electrons = size.n - frozen, sum(size.molecule.nelec) - 2 * frozen
+    seconds = _NUMBA_SECONDS + size.integrals(Products.ANY).seconds / 2
+    seconds += _TRANSFORM_SECONDS * n**5 + _MATRIX_SECONDS * n**4 / size.order
+    seconds += likely * _PAIR_SECONDS * (electrons**2 / 2 + _PAIRS_OF_OVERHEAD)
+    each = (_DETERMINANT_BYTES + _PAIR_BYTES * math.comb(electrons, 2)) / MB
+    matrix, integrals = _MATRIX_BYTES / MB * n**4 / size.order, DOUBLE * n**4 / 4
+    ao_integrals = DOUBLE * size.n**4 / 4  # gone before the determinants come
+    memory = _NUMBA_MB + matrix + integrals + max(ao_integrals, likely * each)
+    return [Cost(seconds, 0, memory, (most - likely) * each)]
+
+
+def _fci_cost(job: Job) -> list[Cost]:
+    determinants = job.molecule.determinants(job.options.frozen)
+    return _cost(size_of(job), job.options.frozen, determinants, determinants)
+
+
+def _cipsi_cost(job: Job) -> list[Cost]:
+    size, options = size_of(job), job.options
+    orbitals, electrons = size.n - options.frozen, sum(job.molecule.nelec) - 2 * options.frozen
+    strength = min(1.0, size.mu / _COULOMB_LIKE_MU) ** 2 * _O_PT2 / options.pt2_max
+    of_an_atom = (
+        _O_DETERMINANTS
+        * (electrons / _O_ELECTRONS) ** _ELECTRONS_POWER
+        * (orbitals / _O_ORBITALS) ** _ORBITALS_POWER
+        * strength**_STRENGTH_POWER
+    )
+    for_bonds = len(job.molecule.centres) ** 2 * math.sqrt(MAX_IRREPS / size.order)  # a rough guess
+    most = min(job.molecule.determinants(options.frozen), options.max_determinants)
+    return _cost(size, options.frozen, min(most, of_an_atom * for_bonds), most)
+
+
+FCI = Method(
+    "fci",
+    version=1,
+    rule="configuration_interaction",
+    cost=_fci_cost,
+    gives=(q.E_CORR, q.S2, q.DETERMINANTS),
+    runner="cbsflow.run.runners.ci:fci",
+    products=Products.ANY,
+    prepare=_prepare_fci,
+    tolerates=("pt2_max", "pt2_error", "max_determinants", "seed"),
+    is_ci=True,
+)
+CIPSI = replace(
+    FCI,
+    name="cipsi",
+    version=1,
+    cost=_cipsi_cost,
+    gives=(
+        *FCI.gives,
+        *(q.E_CORR_VARIATIONAL, q.E_PT2, q.E_PT2_ERROR, q.E_RPT2),
+        *(q.E_EXTRAPOLATED, q.E_EXTRAPOLATED_UNCERTAINTY, q.E_UNCERTAINTY, q.WARNING),
+        *q.ROUNDS,
+    ),
+    options=CipsiOptions,
+    runner="cbsflow.run.runners.ci:cipsi",
+    prepare=_prepare_cipsi,
+    tolerates=(),
+)

@@ -1,0 +1,14 @@
+"""Second-order Møller–Plesset theory."""
+
+from cbsflow.catalogue.costs import size_of
+from cbsflow.catalogue.method import Method
+from cbsflow.catalogue.quantities import E_CORR
+
+MP2 = Method(
+    "mp2",
+    version=1,
+    rule="correlate",
+    cost=lambda job: size_of(job).occupied_integrals(),
+    gives=(E_CORR,),
+    solver="cbsflow.correlation.mp2:mp2",
+)

@@ -1,0 +1,44 @@
+"""Random-phase approximations."""
+
+from dataclasses import replace
+from functools import partial
+
+from cbsflow.catalogue.costs import MB, Cost, size_of
+from cbsflow.catalogue.job import Job
+from cbsflow.catalogue.method import Method, Site, with_frozen_core
+from cbsflow.catalogue.options import Correlated
+from cbsflow.catalogue.quantities import E_CORR
+
+_RING_SECONDS = 1e-9  # × excitations³: two diagonalisations and a solve
+_RING_BYTES = 100  # × excitations²: a dozen matrices
+
+
+def _cost(job: Job) -> list[Cost]:
+    size = size_of(job)
+    excitations = size.spins * size.occupied * size.virtual
+    rings = Cost(_RING_SECONDS * excitations**3, 0, _RING_BYTES / MB * excitations**2)
+    return [*size.occupied_integrals(), rings]
+
+
+def _closed_shells_only(options: Correlated, site: Site) -> Correlated | None:
+    if site.molecule.system.multiplicity > 1 and site.correlated_electrons > 1:
+        raise ValueError("rpax-so2 is offered for closed shells only; drpa takes open shells")
+    return with_frozen_core(options, site)
+
+
+DRPA = Method(
+    "drpa",
+    version=1,
+    rule="correlate",
+    cost=_cost,
+    gives=(E_CORR,),
+    solver="cbsflow.correlation.rpa:drpa",
+    prepare=partial(with_frozen_core, fewest=1),  # here an electron correlates with itself
+)
+RPAX_SO2 = replace(
+    DRPA,
+    name="rpax-so2",
+    version=1,
+    solver="cbsflow.correlation.rpa:rpax_so2",
+    prepare=_closed_shells_only,
+)

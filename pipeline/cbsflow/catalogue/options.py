@@ -1,0 +1,67 @@
+"""A method's options: one dataclass, whose fields are the study's keys and the job's hash alike.
+
+A field is left out of the hash while it has its default, so a new option renames no old job.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypeVar
+
+from cbsflow.io.records import Json
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key of a calculation in the study file."""
+
+    name: str
+    default: Json
+    parse: Callable[[str], Any]
+
+
+def key(default: T, parse: Callable[[str], T], name: str = "", always_hashed: bool = False) -> T:
+    """A field that users set, under its own name or another.
+
+    `always_hashed` is for the fields whose defaults are in the names of released jobs.
+    """
+    metadata = {"parse": parse, "name": name, "always_hashed": always_hashed}
+    return field(default=default, metadata=metadata)
+
+
+def derived(placeholder: T) -> T:
+    """A field that the method's `prepare` fills in from the point."""
+    return field(default=placeholder, metadata={"always_hashed": True})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every field must be a JSON value."""
+
+    @classmethod
+    def keys(cls) -> dict[str, Key]:
+        """By the name of the field."""
+        return {
+            f.name: Key(f.metadata["name"] or f.name, getattr(cls, f.name), f.metadata["parse"])
+            for f in fields(cls)
+            if "parse" in f.metadata
+        }
+
+    @classmethod
+    def from_keys(cls, values: Mapping[str, Json]) -> Self:
+        """As a calculation asks for them."""
+        return cls(**{name: values[key.name] for name, key in cls.keys().items()})
+
+    def hashed(self) -> dict[str, Json]:
+        """What names the job, and what its spec holds: `Options(**hashed)` gives it all back."""
+        return {
+            f.name: getattr(self, f.name)
+            for f in fields(self)
+            if f.metadata.get("always_hashed") or getattr(self, f.name) != f.default
+        }
+
+
+@dataclass(frozen=True)
+class Correlated(Options):
+    frozen: int = derived(0)  # orbitals

@@ -1,0 +1,1 @@
+"""Elements, point groups, basis names and fitting sets: plain arithmetic, without PySCF."""

@@ -1,0 +1,179 @@
+"""Even-tempered fitting sets, and when fitting pays.
+
+`choose_fit` is the one place where μ decides anything about the integrals. Its answer, a `Fit`,
+goes to the integrals and to the estimates of a job's size alike.
+
+Unless a comment derives it, a constant was tuned against exact integrals on 23 atoms, ions and
+molecules from H to Br, to the tolerances below. Exponents are in 1/bohr², and μ in 1/bohr.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from cbsflow.chemistry.shells import Centre, Shells, count_functions
+from cbsflow.chemistry.symmetry import PointGroup
+
+TOLERANCE_LONG_RANGE = 1e-6  # hartree, for the whole molecule
+TOLERANCE_COULOMB = 5e-6
+SMOOTH_MU = 0.6  # up to here a sparser set of lower l is enough
+SHARP_MU = 2.0  # beyond this the interaction is nearly Coulomb's
+
+# The last elements without an occupied p, d and f shell.
+_BEFORE_NEW_L = (2, 20, 56)
+_HELIUM, _NEON, _CALCIUM, _KRYPTON = 2, 10, 20, 36
+
+# The highest l on H and He for a smooth interaction; a heavier atom or a sharper μ adds one.
+_BASE_L = 4
+# A virtual orbital times a bond needs at least this much more than the orbital basis's own l.
+_POLARISATION_L = 2
+
+# The largest g exponent that the tails of bonds need, and its growth for each lower l.
+_BOND_EXPONENT_HYDROGEN, _BOND_EXPONENT, _BOND_EXPONENT_PER_Z = 3.0, 8.0, 0.2
+_BOND_GROWTH, _BOND_FLAT_L = 1.8, 4.5  # from h functions on it falls no further
+# A core shell times a neighbour's orbital: as tight as this × Z², and less for each l.
+_CORE_EXPONENT, _CORE_DECAY = 30, 0.25
+# An occupied shell's share of a product's exponent: this × (its tightest exponent)^power.
+_OCCUPIED_SHARE, _OCCUPIED_POWER = 0.5, 0.85
+# erf(μ r)/r damps a function of exponent a by μ²/a, so much tighter ones than μ² look alike.
+_RESOLUTION, _RESOLUTION_DECAY, _SMALLEST_MU_SQUARED = 20, 0.8, 0.25
+_LOOSEST_GROWTH = 1.25  # for each l: a product of diffuse functions has little of a high one
+
+# Ratios of neighbouring exponents.
+_RATIO_S, _RATIO_DENSITY, _RATIO_OTHER = 1.5, 1.65, 2.1
+_RATIO_PAIRS, _RATIO_PAIRS_D_BLOCK = 1.75, 1.6
+_RATIO_SMOOTH_SPD, _RATIO_SMOOTH_OTHER = 1.8, 2.0
+
+# The largest error in hartree that one atom brought, rounded up: H–He, Li–Ne, Na–Ca, beyond.
+_ERROR_SMOOTH = (1e-9, 3e-9, 2e-8, 5e-8)
+_ERROR_DENSITY = (5e-9, 4e-8, 5e-8, 5e-8)
+_ERROR_COULOMB = (5e-8, 2e-7, 3e-7, 4e-7)
+_COULOMB_LIKE_MU = 8  # the error grows about linearly with μ up to here
+
+# Timed against PySCF's four-centre integrals, in units of nao² of them: the three-centre integrals
+# of one fitting function, and then its use in exchange and correlation.
+_COST_TO_INTEGRATE, _COST_TO_USE = 5, 2
+
+
+class Products(Enum):
+    """The products of orbitals that a method's integrals are over."""
+
+    DENSITY = auto()  # only J is wanted
+    OCCUPIED_ANY = auto()  # exchange, MP2 and RPA
+    ANY = auto()  # coupled cluster and CI
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitting set for erf(μ r)/r on a molecule."""
+
+    mu: float
+    products: Products
+    shells: list[Shells]  # by atom
+    functions: int
+    unique_functions: int  # those on symmetry-unique atoms
+
+    @property
+    def coulomb_only(self) -> bool:
+        return self.products is Products.DENSITY
+
+
+def make_fit(centres: Sequence[Centre], group: PointGroup, mu: float, products: Products) -> Fit:
+    shells = [fitting_shells(centre, mu, products) for centre in centres]
+    counts = [count_functions(own) for own in shells]
+    return Fit(mu, products, shells, sum(counts), sum(counts[atom] for atom in group.unique_atoms))
+
+
+def choose_fit(
+    centres: Sequence[Centre], group: PointGroup, mu: float, products: Products, choice: str
+) -> Fit | None:
+    """None where exact integrals are asked for, needed for the tolerance, or faster."""
+    if choice == "exact" or not _holds_tolerance(centres, mu, products):
+        return None
+    fit = make_fit(centres, group, mu, products)
+    cost = _COST_TO_INTEGRATE * fit.unique_functions
+    if not fit.coulomb_only:
+        cost += _COST_TO_USE * fit.functions
+    functions = sum(count_functions(centre.shells) for centre in centres)
+    return fit if cost < functions**2 else None
+
+
+def _holds_tolerance(centres: Sequence[Centre], mu: float, products: Products) -> bool:
+    if products is Products.ANY and mu > SHARP_MU:
+        return False  # products of two virtual orbitals outrun the set, by up to 2e-5 Eh
+    coulomb_method = math.isinf(mu) and products is not Products.DENSITY
+    # At a finite μ, J and the long-range integrals share the tolerance.
+    allowed = TOLERANCE_COULOMB if coulomb_method else TOLERANCE_LONG_RANGE / 2
+    return sum(_error_bound(centre.z, mu, products) for centre in centres) <= allowed
+
+
+def _error_bound(z: int, mu: float, products: Products) -> float:
+    row = sum(z > last for last in (_HELIUM, _NEON, _CALCIUM))
+    if mu <= SMOOTH_MU:
+        return _ERROR_SMOOTH[row]
+    if products is Products.DENSITY:
+        return _ERROR_DENSITY[row]
+    if z > _KRYPTON:  # never compared with exact integrals
+        return math.inf
+    return _ERROR_COULOMB[row] * min(1.0, mu / _COULOMB_LIKE_MU)
+
+
+def fitting_shells(centre: Centre, mu: float, products: Products) -> Shells:
+    """For each l, a geometric series of exponents from the loosest product to the tightest."""
+    shells = []
+    for l in range(_highest_l(centre, mu, products) + 1):
+        low = centre.loosest * _LOOSEST_GROWTH**l
+        resolved = _RESOLUTION * max(mu**2, _SMALLEST_MU_SQUARED) * _RESOLUTION_DECAY**l
+        high = min(_tightest_product(centre, l, products), resolved)
+        ratio = _ratio(centre, l, mu, products)
+        count = max(2, round(math.log(high / low) / math.log(ratio)) + 1)
+        shells += [[l, [low * ratio**k, 1.0]] for k in range(count)]
+    return shells
+
+
+def _occupied_l(centre: Centre) -> int:
+    return sum(centre.z > z for z in _BEFORE_NEW_L)
+
+
+def _highest_l(centre: Centre, mu: float, products: Products) -> int:
+    smooth = mu <= SMOOTH_MU
+    for_density = _BASE_L + (centre.z > _HELIUM) + (not smooth)
+    d_block = _occupied_l(centre) > 1
+    if products is Products.DENSITY or (smooth and not d_block):
+        return for_density
+    for_inner_shells = for_density + (centre.z > _NEON)
+    for_virtuals = centre.l_max + max(_POLARISATION_L, _occupied_l(centre))
+    if centre.l_max > 3 and mu > SHARP_MU:  # from g functions on, a basis resolves the cusp
+        for_virtuals += 1
+    return max(for_inner_shells, for_virtuals)
+
+
+def _tightest_product(centre: Centre, l: int, products: Products) -> float:
+    """The largest exponent that matters at this l. Exponents add in a product, and so can l."""
+    bond = _BOND_EXPONENT + _BOND_EXPONENT_PER_Z * centre.z
+    if centre.z <= _HELIUM:
+        bond = _BOND_EXPONENT_HYDROGEN
+    exponents = [bond * _BOND_GROWTH ** (_BASE_L - min(l, _BOND_FLAT_L)), 2 * centre.tightest(l)]
+    if l <= 2 * _occupied_l(centre):  # the atom's own density
+        exponents.append(2 * centre.tightest((l + 1) // 2))
+    if products is Products.DENSITY:
+        return max(exponents)
+    exponents.append(_CORE_EXPONENT * centre.z**2 * _CORE_DECAY**l)
+    for occupied in range(1, min(l, _occupied_l(centre)) + 1):
+        if virtual := centre.tightest(l - occupied):
+            share = _OCCUPIED_SHARE * centre.tightest(occupied) ** _OCCUPIED_POWER
+            exponents.append(2 * virtual + share)
+    return max(exponents)
+
+
+def _ratio(centre: Centre, l: int, mu: float, products: Products) -> float:
+    if mu <= SMOOTH_MU:
+        return _RATIO_SMOOTH_SPD if l <= 2 else _RATIO_SMOOTH_OTHER
+    occupied_l = _occupied_l(centre)
+    ratio = _RATIO_OTHER
+    if l <= 2 * occupied_l:
+        ratio = _RATIO_DENSITY if l else _RATIO_S
+    if products is not Products.DENSITY and l <= centre.l_max + occupied_l:
+        ratio = min(ratio, _RATIO_PAIRS_D_BLOCK if occupied_l > 1 else _RATIO_PAIRS)
+    return ratio

@@ -1,0 +1,1 @@
+"""Correlation methods that start from one determinant."""

@@ -1,0 +1,16 @@
+"""A method of the catalogue on one determinant."""
+
+from cbsflow.catalogue.method import Method, resolve
+from cbsflow.catalogue.options import Correlated
+from cbsflow.catalogue.quantities import E_CORR, Values
+from cbsflow.scf.reference import Reference
+
+
+def correlate(
+    reference: Reference, method: Method, options: Correlated, choice: str, memory_mb: float
+) -> Values:
+    """E_CORR and whatever else the method gives, with `fitted` or `exact` integrals."""
+    if reference.mu == 0 or reference.mol.nelec[0] <= options.frozen:
+        return {E_CORR: 0.0}
+    integrals = reference.integrals(method.products, choice, memory_mb)
+    return resolve(method.solver)(reference, integrals, **vars(options))

@@ -1,0 +1,35 @@
+"""The Hamiltonian in the correlated orbitals, for configuration interaction."""
+
+import math
+
+import numpy as np
+
+from cbsflow.chemistry.fitting import Products
+from cbsflow.cipsi import Problem
+from cbsflow.integrals.pairs import pair_index
+from cbsflow.scf.reference import Reference
+
+
+def correlation_problem(
+    reference: Reference, frozen: int, integrals: str = "fitted", memory_mb: float = 2000.0
+) -> Problem:
+    """h + v_Hxc^sr[n_RSH] + W^lr in restricted orbitals, shifted so that it gives E_corr.
+
+    The one-body part is the Fock operator less the mean field of the correlated electrons, which
+    leaves the core and the short-range potential in it, fixed. For an open shell at a finite μ it
+    differs between the spins.
+    """
+    active = reference.mo_coeff[0][:, frozen:]
+    eri = reference.integrals(Products.ANY, integrals, memory_mb).packed(active)
+    index = pair_index(reference.mo_coeff.shape[2] - frozen)
+    alpha, beta = (n - frozen for n in reference.mol.nelec)
+    j = np.array([eri[index[i, i]][index] for i in range(alpha)])
+    k = np.array([eri[np.ix_(index[i], index[i])] for i in range(alpha)])
+    fields = np.array([j.sum(0) + j[:beta].sum(0) - k[:n].sum(0) for n in (alpha, beta)])
+    one_body = reference.fock[:, frozen:, frozen:] - fields
+    if math.isinf(reference.mu):
+        one_body[:] = one_body.mean(axis=0)
+    levels = (one_body + fields / 2).diagonal(axis1=1, axis2=2)
+    constant = -float(levels[0, :alpha].sum() + levels[1, :beta].sum())
+    start = np.concatenate([np.arange(alpha), len(index) + np.arange(beta)]).astype(np.int16)
+    return Problem(one_body, eri, constant, reference.irreps[0, frozen:], start)

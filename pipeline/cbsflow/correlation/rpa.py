@@ -1,0 +1,65 @@
+"""Random-phase approximations in their ring coupled-cluster form."""
+
+import numpy as np
+
+from cbsflow.catalogue.quantities import E_CORR, Values
+from cbsflow.errors import CalculationError, InputError
+from cbsflow.integrals.protocol import Integrals
+from cbsflow.scf.reference import Reference, Space
+
+
+def drpa(reference: Reference, integrals: Integrals, frozen: int) -> Values:
+    """Direct RPA: A = Δ + K and B = K, in hartree."""
+    every = reference.spaces(frozen)
+    spaces = _with_excitations(every)
+    if not spaces:
+        return {E_CORR: 0.0}
+    spins_per_space = 2 / len(every)
+    k = spins_per_space * np.block([[_ovov(integrals, a, b) for b in spaces] for a in spaces])
+    gaps = np.concatenate([space.gaps.ravel() for space in spaces])
+    return {E_CORR: float(np.vdot(k, ring_amplitudes(np.diag(gaps) + k, k))) / 2}
+
+
+def rpax_so2(reference: Reference, integrals: Integrals, frozen: int) -> Values:
+    """Szabo and Ostlund's second variant of RPA with exchange, for a closed shell, in hartree."""
+    if reference.mol.spin:
+        raise InputError("rpax-so2 is offered for closed shells only")
+    spaces = _with_excitations(reference.spaces(frozen))
+    if not spaces:
+        return {E_CORR: 0.0}
+    (occupied, virtual), gaps = spaces[0].ov, spaces[0].gaps
+    k = 2 * _ovov(integrals, spaces[0], spaces[0])
+    ibja = k.reshape(gaps.shape * 2).transpose(0, 3, 2, 1).reshape(k.shape) / 2
+    iajb = np.array(list(integrals.slabs((occupied, occupied), (virtual, virtual))))  # [i, a, j, b]
+    a = np.diag(gaps.ravel()) + k - iajb.reshape(k.shape)
+    return {E_CORR: float(np.vdot(k, ring_amplitudes(a, k - ibja))) / 2}
+
+
+def ring_amplitudes(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The physical solution of B + AT + TA + TBT = 0.
+
+    R = (1 + T)/(1 − T) obeys R (A + B) R = A − B, which has one positive solution.
+    """
+    root = _power(a - b, 0.5)
+    r = root @ _power(root @ (a + b) @ root, -0.5) @ root
+    unit = np.eye(len(a))
+    return np.linalg.solve(r + unit, r - unit)
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] <= 0:
+        raise CalculationError("the reference determinant is unstable, so the RPA has no solution")
+    return vectors * values**exponent @ vectors.T
+
+
+def _with_excitations(spaces: list[Space]) -> list[Space]:
+    for space in spaces:
+        space.require_gap()
+    return [space for space in spaces if space.gaps.size]
+
+
+def _ovov(integrals: Integrals, bra: Space, ket: Space) -> np.ndarray:
+    pairs = (bra.ov,) if bra is ket else (bra.ov, ket.ov)
+    slabs = [slab.transpose(1, 0, 2) for slab in integrals.slabs(*pairs)]
+    return np.reshape(slabs, (bra.gaps.size, ket.gaps.size))

@@ -1,0 +1,1 @@
+"""Exact and fitted two-electron integrals behind one protocol; grids; scratch space."""

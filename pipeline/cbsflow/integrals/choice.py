@@ -1,0 +1,18 @@
+"""The choice between fitted and exact two-electron integrals."""
+
+from pyscf import gto
+
+from cbsflow.chemistry.fitting import Products, choose_fit
+from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.fitted import FittedIntegrals
+from cbsflow.integrals.mole import centres, point_group
+from cbsflow.integrals.protocol import Integrals
+from cbsflow.integrals.scratch import Scratch
+
+
+def two_electron_integrals(
+    mol: gto.Mole, mu: float, products: Products, choice: str, scratch: Scratch
+) -> Integrals:
+    """Integrals over erf(μ r)/r: exact if `choice` says so, or if no fit holds and pays."""
+    fit = choose_fit(centres(mol), point_group(mol), mu, products, choice)
+    return FittedIntegrals(mol, fit, scratch) if fit else ExactIntegrals(mol, mu, scratch)

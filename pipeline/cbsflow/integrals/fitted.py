@@ -1,0 +1,244 @@
+"""Two-electron integrals as (pq|rs) = Σ_A B^A_pq B^A_rs, fitted in the interaction's own metric.
+
+The factors are kept irrep by irrep, over symmetry-unique pairs of basis functions, and only the
+fitting functions on symmetry-unique atoms are integrated.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import df, gto, lib
+from scipy.linalg import blas, lapack, solve_triangular
+
+from cbsflow.chemistry.fitting import Fit
+from cbsflow.integrals.mole import (
+    atom_labels,
+    function_images,
+    point_group,
+    symmetry_orbits,
+)
+from cbsflow.integrals.pairs import Pair
+from cbsflow.integrals.scratch import BLOCK_BYTES, Scratch, blocks
+
+PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
+_SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
+
+
+@dataclass
+class _Irrep:
+    """The fitting functions and AO pairs of one irrep."""
+
+    label: int
+    characters: np.ndarray
+    functions: np.ndarray  # fitting functions, in the order of the pivots
+    cholesky: np.ndarray  # lower factor of their metric
+    pairs: np.ndarray  # unique AO pairs
+    place: np.ndarray  # packed AO pair -> index into `pairs`
+    sign: np.ndarray  # packed AO pair -> its sign relative to that pair, or 0
+    rows: Any = None  # [function, unique pair], in memory or on disk
+
+
+class FittedIntegrals:
+    """`protocol.Integrals` and `protocol.Factors` describe the methods."""
+
+    def __init__(self, mol: gto.Mole, fit: Fit, scratch: Scratch) -> None:
+        self.mol, self.mu, self.scratch = mol, fit.mu, scratch
+        self.coulomb_only = fit.coulomb_only
+        basis = dict(zip(atom_labels(mol), fit.shells, strict=True))
+        auxmol = df.make_auxmol(mol, basis)
+        group = point_group(mol)
+        pair_images = _pair_images(*function_images(mol, group))
+        wanted = range(1 if self.coulomb_only else group.order)
+        self.irreps = _factorise_metric(auxmol, self.mu, wanted, pair_images)
+        for irrep in self.irreps:
+            irrep.rows = self.scratch.empty((irrep.functions.size, irrep.pairs.size))
+        self._integrate(auxmol, pair_images)
+        if not self.coulomb_only:
+            for irrep in self.irreps:
+                _apply_metric(irrep)
+        self.ranks = {irrep.label: irrep.functions.size for irrep in self.irreps}
+        self.rank = sum(self.ranks.values())
+
+    @property
+    def factors(self) -> "FittedIntegrals":
+        return self
+
+    def _integrate(self, auxmol: gto.Mole, pair_images: tuple[np.ndarray, np.ndarray]) -> None:
+        """Fill each irrep's rows with (A|pq), a few shells of fitting functions at a time."""
+        mol, starts = self.mol, auxmol.ao_loc_nr()
+        images, signs = pair_images
+        gathers = [
+            (images[:, i.pairs], signs[:, i.pairs] * i.characters[:, None] / len(images))
+            for i in self.irreps
+        ]
+        chosen = np.concatenate([irrep.functions for irrep in self.irreps])
+        needed = np.unique(np.searchsorted(starts, chosen, side="right") - 1)
+        atm, bas, env = gto.conc_env(
+            mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas[needed], auxmol._env
+        )
+        env[gto.PTR_RANGE_OMEGA] = _omega(self.mu)
+        optimiser = gto.moleintor.make_cintopt(atm, bas, env, "int3c2e_sph")
+        step = max(1, BLOCK_BYTES // (8 * _SHELL_FUNCTIONS * images.shape[1]))
+        for first, last in lib.prange(0, needed.size, step):
+            shells = (0, mol.nbas, 0, mol.nbas, mol.nbas + first, mol.nbas + last)
+            raw = gto.moleintor.getints3c(
+                "int3c2e_sph", atm, bas, env, shells, aosym="s2ij", cintopt=optimiser
+            ).T
+            functions = np.concatenate([np.arange(*starts[s : s + 2]) for s in needed[first:last]])
+            for irrep, (pairs, phases) in zip(self.irreps, gathers, strict=True):
+                for row in np.flatnonzero(np.isin(irrep.functions, functions)):
+                    values = raw[np.searchsorted(functions, irrep.functions[row])]
+                    irrep.rows[row] = np.einsum("ku,ku->u", values[pairs], phases)
+
+    def coulomb(self, density: np.ndarray) -> np.ndarray:
+        """J of a totally symmetric density matrix."""
+        irrep = self.irreps[0]
+        packed = lib.pack_tril(2 * density - np.diag(density.diagonal()))
+        unique = np.bincount(irrep.place, packed * irrep.sign, irrep.pairs.size)
+        parts = blocks(irrep.functions.size, irrep.pairs.size)
+        fit = np.concatenate([irrep.rows[part] @ unique for part in parts])
+        if self.coulomb_only:
+            fit = solve_triangular(irrep.cholesky, fit, lower=True, check_finite=False)
+            fit = solve_triangular(irrep.cholesky, fit, lower=True, trans=1, check_finite=False)
+        potential = sum((fit[part] @ irrep.rows[part] for part in parts), np.zeros(1))
+        return lib.unpack_tril(potential[irrep.place] * irrep.sign)
+
+    def half_transformed(
+        self, orbitals: np.ndarray, irrep: int | None = None
+    ) -> Iterator[np.ndarray]:
+        left = np.ascontiguousarray(orbitals.T)
+        for block in (block for block in self.irreps if irrep in (None, block.label)):
+            whole = block.pairs.size == block.place.size and block.sign.min() > 0
+            for part in blocks(block.functions.size, 8 * self.mol.nao**2):
+                rows = block.rows[part]
+                packed = rows if whole else rows.take(block.place, axis=1) * block.sign
+                yield left @ lib.unpack_tril(packed)
+
+    def jk(
+        self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
+    ) -> tuple[Any, Any]:
+        nao, every = self.mol.nao, np.hstack(occupied)
+        vj = self.coulomb(every @ every.T) if with_j else None
+        if not with_k:
+            return vj, None
+        vk = np.zeros((len(occupied), nao, nao))
+        ends = np.cumsum([c.shape[1] for c in occupied])[:-1]
+        for half in self.half_transformed(every):
+            for k, part in zip(vk, np.split(half, ends, axis=1), strict=True):
+                flat = part.reshape(-1, nao)
+                k += flat.T @ flat
+        return vj, vk
+
+    def transformed(self, left: np.ndarray, right: np.ndarray) -> Any:
+        """B in orbitals, as [left, A, right], in memory or on disk."""
+        result = self.scratch.empty((left.shape[1], self.rank, right.shape[1]))
+        done = 0
+        for half in self.half_transformed(left):
+            result[:, done : done + len(half)] = (half @ right).transpose(1, 0, 2)
+            done += len(half)
+        return result
+
+    def slabs(self, *pairs: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
+        sides = [self.transformed(*pair) for pair in pairs]
+        bra, ket = sides[0], sides[-1]
+        parts = blocks(len(ket), self.rank * ket.shape[2])
+        for i in range(len(bra)):
+            left = bra[i].T
+            yield np.concatenate([left @ ket[part] for part in parts])
+
+    def packed(self, orbitals: np.ndarray) -> np.ndarray:
+        size = math.comb(orbitals.shape[1] + 1, 2)
+        eri = np.zeros((size, size), order="F")
+        for half in _regrouped(
+            lib.pack_tril(h @ orbitals) for h in self.half_transformed(orbitals)
+        ):
+            blas.dgemm(1.0, half.T, half.T, 1.0, eri, trans_b=1, overwrite_c=1)
+        return eri.T
+
+    def matrices(self, pairs: Mapping[str, Pair], sides: Sequence[tuple[str, str]]) -> list[Any]:
+        factors = {}
+        for name, pair in pairs.items():
+            whole = self.transformed(pair.left, pair.right)[:].transpose(1, 0, 2)
+            rows = whole[:, *np.tril_indices(whole.shape[1])] if pair.packed else whole
+            factors[name] = rows.reshape(len(whole), pair.size)
+        found = []
+        for bra, ket in sides:
+            found.append(matrix := self.scratch.empty((pairs[bra].size, pairs[ket].size)))
+            for part in blocks(*matrix.shape):
+                matrix[part] = factors[bra][:, part].T @ factors[ket]
+        return found
+
+
+def _regrouped(parts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Join small blocks of rows until they are worth a matrix product."""
+    waiting: list[np.ndarray] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(p.nbytes for p in waiting) > BLOCK_BYTES:
+            yield np.concatenate(waiting)
+            waiting = []
+    if waiting:
+        yield np.concatenate(waiting)
+
+
+def _omega(mu: float) -> float:
+    """libcint's parameter: there, 0 is the whole Coulomb interaction."""
+    return 0.0 if math.isinf(mu) else mu
+
+
+def _pair_images(images: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The signed permutation that the group makes of packed pairs of functions."""
+    p, q = np.tril_indices(images.shape[1])
+    high, low = np.maximum(images[:, p], images[:, q]), np.minimum(images[:, p], images[:, q])
+    return high * (high + 1) // 2 + low, signs[:, p] * signs[:, q]
+
+
+def _factorise_metric(
+    auxmol: gto.Mole, mu: float, wanted: range, pair_images: tuple[np.ndarray, np.ndarray]
+) -> list[_Irrep]:
+    """Choose linearly independent fitting functions in each irrep by pivoted Cholesky."""
+    group = point_group(auxmol)
+    images, signs = function_images(auxmol, group)
+    characters = [group.characters(irrep) for irrep in wanted]
+    members = [symmetry_orbits(images, signs, chi)[0] for chi in characters]
+    metrics = [np.empty((m.size, m.size)) for m in members]
+    scale = np.empty(auxmol.nao)
+    for atom in group.unique_atoms:
+        first, last, start, stop = auxmol.aoslice_by_atom()[atom]
+        own = auxmol.intor("int2c2e", shls_slice=(first, last, first, last))
+        scale[start:stop] = own.diagonal() ** -0.5
+        with auxmol.with_range_coulomb(_omega(mu)):
+            rows = auxmol.intor("int2c2e", shls_slice=(first, last, 0, auxmol.nbas))
+        for chi, functions, metric in zip(characters, members, metrics, strict=True):
+            here = (functions >= start) & (functions < stop)
+            chosen = rows[functions[here] - start]
+            metric[here] = sum(
+                chosen[:, image[functions]] * (sign[functions] * character / group.order)
+                for image, sign, character in zip(images, signs, chi, strict=True)
+            )
+    irreps = []
+    for label, chi, functions, metric in zip(wanted, characters, members, metrics, strict=True):
+        pairs, place, sign = symmetry_orbits(*pair_images, chi)
+        if not (functions.size and pairs.size):
+            continue
+        metric *= scale[functions]
+        metric *= scale[functions, None]
+        if metric.diagonal().max() > PIVOT_THRESHOLD:
+            factor, pivots, rank, _ = lapack.dpstrf(metric.T, PIVOT_THRESHOLD, 1, overwrite_a=1)
+            kept = functions[pivots[:rank] - 1]
+            cholesky = np.asfortranarray(factor[:rank, :rank])
+            cholesky /= scale[kept, None]
+            irreps.append(_Irrep(label, chi, kept, cholesky, pairs, place, sign))
+    return irreps
+
+
+def _apply_metric(irrep: _Irrep) -> None:
+    """Turn the rows (A|pq) into the factors B = L⁻¹ (A|pq)."""
+    for part in blocks(irrep.pairs.size, irrep.functions.size):
+        block = np.ascontiguousarray(irrep.rows[:, part]).T
+        solved = blas.dtrsm(1.0, irrep.cholesky, block, side=1, lower=1, trans_a=1, overwrite_b=1)
+        irrep.rows[:, part] = solved.T
+    irrep.cholesky = np.empty(0)

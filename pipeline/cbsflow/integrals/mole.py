@@ -1,0 +1,112 @@
+"""A PySCF molecule together with its point group."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.chemistry.elements import GHOST
+from cbsflow.chemistry.molecule import Molecule
+from cbsflow.chemistry.shells import Centre, Shells
+from cbsflow.chemistry.symmetry import (
+    PointGroup,
+    find_group,
+    harmonic_parities,
+    standard_orientation,
+)
+from cbsflow.errors import InputError
+
+
+def by_label(labels: Iterable[str], shells: Mapping[str, Shells]) -> dict[str, Shells]:
+    """A basis by element, as one that PySCF also gives to the ghosts."""
+    return {label: shells[label.removeprefix(GHOST)] for label in labels}
+
+
+def make_mole(molecule: Molecule) -> gto.Mole:
+    """On its axes, so that its symmetry can be used."""
+    system = molecule.system
+    labels = [atom.label for atom in system.atoms]
+    coords = standard_orientation(labels, np.array([atom[1:] for atom in system.atoms]))
+    return gto.M(
+        atom=list(zip(labels, coords.tolist(), strict=True)),
+        unit="bohr",
+        basis=by_label(labels, {element: own.shells for element, own in molecule.basis.items()}),
+        ecp=molecule.ecps,
+        charge=system.charge,
+        spin=system.multiplicity - 1,
+        verbose=0,
+    )
+
+
+def atom_labels(mol: gto.Mole) -> list[str]:
+    return [mol.atom_symbol(atom) for atom in range(mol.natm)]
+
+
+def centres(mol: gto.Mole) -> list[Centre]:
+    """Each atom's basis and element. A ghost atom counts as its element."""
+    found = []
+    for atom in range(mol.natm):
+        shells = [
+            [mol.bas_angular(s), *np.column_stack([mol.bas_exp(s), mol.bas_ctr_coeff(s)]).tolist()]
+            for s in mol.atom_shell_ids(atom)
+        ]
+        if not shells:
+            raise InputError(f"atom {atom + 1} ({mol.atom_symbol(atom)}) has no basis functions")
+        found.append(Centre(shells, gto.charge(mol.atom_pure_symbol(atom).split("-")[-1])))
+    return found
+
+
+def point_group(mol: gto.Mole) -> PointGroup:
+    if mol.cart:
+        raise InputError("Cartesian basis functions (mol.cart) are not supported")
+    return find_group(atom_labels(mol), mol.atom_coords())
+
+
+def oriented(mol: gto.Mole) -> gto.Mole:
+    """A quiet copy of `mol`, rotated so that its symmetry can be used."""
+    coords = standard_orientation(atom_labels(mol), mol.atom_coords())
+    rotated = mol.copy()
+    rotated.atom = list(zip(atom_labels(mol), coords.tolist(), strict=True))
+    rotated.unit, rotated.symmetry, rotated.verbose = "bohr", False, 0
+    rotated.spin = abs(mol.spin)
+    return rotated.build(False, False)
+
+
+def function_images(mol: gto.Mole, group: PointGroup) -> tuple[np.ndarray, np.ndarray]:
+    """[operation, function] -> the basis function that it becomes, and the sign that it takes."""
+    parity = np.concatenate(
+        [harmonic_parities(mol.bas_angular(s)) * mol.bas_nctr(s) for s in range(mol.nbas)]
+    )
+    slices = mol.aoslice_by_atom()[:, 2:]
+    images = [np.concatenate([np.arange(*slices[a]) for a in atoms]) for atoms in group.images]
+    signs = [1.0 - 2.0 * (np.bitwise_count(parity & flip) % 2) for flip in group.flips]
+    return np.array(images), np.array(signs)
+
+
+def symmetry_orbits(
+    images: np.ndarray, signs: np.ndarray, characters: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The orbits of a signed permutation that hold a combination with these characters.
+
+    Returns the first member of each such orbit; for every element, its orbit's place in that list;
+    and its sign in the combination, which is 0 if its orbit has none.
+    """
+    element = np.arange(images.shape[1])
+    phases = signs * characters[:, None]
+    allowed = np.all((images != element) | (phases > 0), axis=0)
+    to_first = images.argmin(axis=0)
+    first = images[to_first, element]
+    members = np.flatnonzero(allowed & (first == element))
+    place = np.where(allowed, np.searchsorted(members, first), 0)
+    return members, place, phases[to_first, element] * allowed
+
+
+def symmetry_orbitals(mol: gto.Mole, group: PointGroup) -> list[np.ndarray]:
+    """For each irrep, the unit combinations of basis functions that belong to it, as columns."""
+    images, signs = function_images(mol, group)
+    blocks = []
+    for irrep in range(group.order):
+        members, place, sign = symmetry_orbits(images, signs, group.characters(irrep))
+        block = (place[:, None] == np.arange(members.size)) * sign[:, None]
+        blocks.append(block / np.linalg.norm(block, axis=0))
+    return blocks

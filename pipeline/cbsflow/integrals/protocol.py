@@ -1,0 +1,49 @@
+"""What the SCF and every correlation method may ask of two-electron integrals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.integrals.pairs import Pair
+from cbsflow.integrals.scratch import Scratch
+
+
+class Factors(Protocol):
+    """(pq|rs) = Σ_A B^A_pq B^A_rs, for a method that does better on B than on the integrals."""
+
+    @property
+    def ranks(self) -> Mapping[int, int]:
+        """The number of factors of each irrep."""
+
+    def half_transformed(
+        self, orbitals: np.ndarray, irrep: int | None = None
+    ) -> Iterator[np.ndarray]:
+        """Blocks of B with one index transformed to `orbitals`, as [A, orbital, AO]."""
+
+
+class Integrals(Protocol):
+    """erf(μ r)/r, or 1/r for μ = inf, in chemists' order and in hartree."""
+
+    mol: gto.Mole
+    mu: float
+    scratch: Scratch
+
+    @property
+    def factors(self) -> Factors | None:
+        """None for exact integrals."""
+
+    def jk(
+        self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
+    ) -> tuple[Any, Any]:
+        """J of the sum of the sets of orbitals, and K of each set."""
+
+    def slabs(self, *pairs: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
+        """(ia|jb) as [j, a, b], for one i after another; one pair of spaces serves both sides."""
+
+    def packed(self, orbitals: np.ndarray) -> np.ndarray:
+        """(pq|rs) over pairs p ≥ q and r ≥ s of `orbitals`."""
+
+    def matrices(self, pairs: Mapping[str, Pair], sides: Sequence[tuple[str, str]]) -> list[Any]:
+        """(bra|ket) for each two names of `pairs`, in memory or on disk."""

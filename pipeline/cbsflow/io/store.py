@@ -1,0 +1,164 @@
+"""The results folder: one folder for each job, and one for each study."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from cbsflow.chemistry.molecule import Molecule
+from cbsflow.chemistry.shells import ElementBasis
+from cbsflow.chemistry.system import Atom, System
+from cbsflow.errors import InputError
+from cbsflow.io.files import write_if_changed
+from cbsflow.io.formats import digest, from_text, read_json, to_json, to_text, write_json
+from cbsflow.io.records import (
+    CalculationRecord,
+    Estimate,
+    PlanRecord,
+    PointRecord,
+    Result,
+    Spec,
+    SystemRecord,
+    Usage,
+)
+
+RESULTS = Path("results")
+JOBS = RESULTS / "jobs"
+PLAN, NOTES = "plan.json", "notes.json"
+SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.log"
+MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
+# Arrays, which can always be made again.
+ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
+DENSITY = "density.npz"
+_COORDINATE_DECIMALS = 10  # in bohr; beyond these, two geometries are the same job
+
+
+@dataclass(frozen=True)
+class JobFolder:
+    path: Path
+
+    def result(self) -> Result | None:
+        """The one answer to whether a job is done: a damaged file is no result."""
+        content = read_json(self.path / RESULT)
+        if content is None:
+            return None
+        return Result(content["values"], Usage(**content["used"]), content["versions"])
+
+    def write_result(self, result: Result) -> None:
+        write_json(self.path / RESULT, vars(result) | {"used": asdict(result.used)})
+
+    def spec(self) -> Spec:
+        content = read_json(self.path / SPEC)
+        if content is None:
+            raise InputError(f"{self.path}: no job is specified here")
+        return Spec(
+            content["kind"],
+            content["version"],
+            content["settings"],
+            content["parent"],
+            content["molecule"] and _read_molecule(content["molecule"]),
+            Estimate(**content["estimate"]),
+        )
+
+    def write_spec(self, spec: Spec) -> None:
+        molecule = spec.molecule and _molecule_content(spec.molecule)
+        content = vars(spec) | {"molecule": molecule, "estimate": asdict(spec.estimate)}
+        write_if_changed(self.path / SPEC, to_json(content))
+
+    def failure(self) -> str | None:
+        """The cause that the job gave, if it lived to give one."""
+        content = read_json(self.path / FAILURE)
+        return content["cause"] if content else None
+
+    def write_failure(self, cause: str) -> None:
+        write_json(self.path / FAILURE, {"cause": cause})
+
+    def sibling(self, name: str) -> "JobFolder":
+        return JobFolder(self.path.with_name(name))
+
+
+def job_folder(name: str) -> JobFolder:
+    return JobFolder(JOBS / name)
+
+
+def job_folders() -> Iterator[JobFolder]:
+    return (JobFolder(path) for path in JOBS.iterdir() if path.is_dir())
+
+
+@lru_cache(maxsize=64)
+def molecule_digest(molecule: Molecule) -> str:
+    return digest(_molecule_content(molecule))
+
+
+def _molecule_content(molecule: Molecule) -> dict[str, Any]:
+    system = molecule.system
+    return {
+        "atoms": [
+            [label, *(round(x, _COORDINATE_DECIMALS) + 0.0 for x in position)]
+            for label, *position in system.atoms
+        ],
+        "charge": system.charge,
+        "multiplicity": system.multiplicity,
+        "basis": {element: basis.shells for element, basis in molecule.basis.items()},
+        "ecp": molecule.ecps,
+    }
+
+
+def _read_molecule(content: dict[str, Any]) -> Molecule:
+    """Its basis sets have no names, since those do not determine a result."""
+    atoms = tuple(Atom(*atom) for atom in content["atoms"])
+    basis = {
+        element: ElementBasis("", shells, content["ecp"].get(element))
+        for element, shells in content["basis"].items()
+    }
+    return Molecule(System(atoms, content["charge"], content["multiplicity"]), basis)
+
+
+def write_plan(folder: Path, plan: PlanRecord) -> None:
+    content = vars(plan) | {
+        "systems": {name: vars(system) for name, system in plan.systems.items()},
+        "calculations": _calculations_content(plan.calculations),
+        "points": [vars(point) | {"mu": repr(point.mu)} for point in plan.points],
+    }
+    write_if_changed(folder / PLAN, to_json(content))
+
+
+def read_plan(folder: Path) -> PlanRecord:
+    """Every run writes the plan anew, so only this version's layout is read."""
+    content = read_json(folder / PLAN)
+    if content is None:
+        raise InputError(f"{folder}: no study has been planned here")
+    del content["format"]
+    content["systems"] = {name: SystemRecord(**s) for name, s in content["systems"].items()}
+    content["calculations"] = _read_calculations(content["calculations"])
+    content["points"] = [PointRecord(**p | {"mu": float(p["mu"])}) for p in content["points"]]
+    return PlanRecord(**content)
+
+
+def _calculations_content(calculations: Mapping[str, CalculationRecord]) -> dict[str, Any]:
+    return {name: calculation.settings for name, calculation in calculations.items()}
+
+
+def _read_calculations(content: dict[str, Any]) -> dict[str, CalculationRecord]:
+    return {
+        name: CalculationRecord(keys.pop("method"), keys.pop("basis"), keys.pop("family"), keys)
+        for name, keys in content.items()
+    }
+
+
+def calculations_to_text(calculations: Mapping[str, CalculationRecord]) -> str:
+    return to_text(_calculations_content(calculations))
+
+
+def calculations_from_text(text: str) -> dict[str, CalculationRecord]:
+    return _read_calculations(from_text(text))
+
+
+def write_notes(folder: Path, notes: list[str]) -> None:
+    write_json(folder / NOTES, {"notes": notes})
+
+
+def read_notes(folder: Path) -> list[str]:
+    content = read_json(folder / NOTES)
+    return content["notes"] if content else []

@@ -1,0 +1,39 @@
+"""The values of a study file's keys. Each arrives as text; a parser raises ValueError."""
+
+from collections.abc import Callable
+
+from cbsflow.io.text import parse_integer, parse_number, suggest
+
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def one_of(*choices: str, **other_spellings: str) -> Callable[[str], str]:
+    def parse(word: str) -> str:
+        plain = word.lower().replace(" ", "")
+        plain = other_spellings.get(plain, plain)
+        if plain not in choices:
+            raise ValueError(f"{word!r} is not known; {suggest(word, choices)}")
+        return plain
+
+    return parse
+
+
+def flag(word: str) -> bool:
+    if word.lower() not in _FLAGS:
+        raise ValueError(f"{word!r} must be true or false")
+    return _FLAGS[word.lower()]
+
+
+def at_least(minimum: int) -> Callable[[str], int]:
+    def parse(word: str) -> int:
+        if parse_integer(word) < minimum:
+            raise ValueError(f"must be at least {minimum}, but is {word}")
+        return parse_integer(word)
+
+    return parse
+
+
+def positive(word: str) -> float:
+    if parse_number(word) <= 0:
+        raise ValueError(f"must be positive, but is {word}")
+    return parse_number(word)

@@ -1,0 +1,98 @@
+"""YAML read as text: the schema decides what is a number, so a system called NO stays NO."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, YAMLError
+
+from cbsflow.errors import InputError
+from cbsflow.io.records import Json
+from cbsflow.io.text import UNDECODED, read_text
+
+MAX_MB = 2
+MAX_VALUES = 50_000
+MAX_DEPTH = 12
+
+Keys = tuple[str | int, ...]
+
+
+@dataclass
+class Document:
+    """Nested dictionaries, lists and strings, which know the line of every key."""
+
+    path: Path
+    content: Any = None
+    lines: dict[Keys, int] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    values: int = 0
+
+    def where(self, *keys: str | int) -> str:
+        """file:line: key.key, as far down as the file has those keys."""
+        known = next((keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in self.lines), ())
+        line = f":{self.lines[known]}" if known else ""
+        dotted = ".".join(key for key in keys if isinstance(key, str))
+        return f"{self.path}{line}" + (f": {dotted}" if dotted else "")
+
+
+def read_yaml(path: Path) -> Document:
+    text = read_text(path, MAX_MB).expandtabs(4)
+    if text.count(",") + text.count("\n") > MAX_VALUES:
+        raise _too_large(path)
+    try:
+        root = YAML(typ="safe", pure=True).compose(text)
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f":{mark.line + 1}" if mark else ""
+        reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        raise InputError(f"{path}{line}: not valid YAML: {reason}") from None
+    except RecursionError:
+        raise _too_large(path) from None
+    if not isinstance(root, MappingNode):
+        raise InputError(f"{path}: a study needs the keys 'systems' and 'calculations'")
+    document = Document(path)
+    document.content = _convert(root, (), document)
+    return document
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path}: beyond the limit of {MAX_VALUES:,} values, {MAX_DEPTH} deep, "
+        "with its aliases expanded"
+    )
+
+
+def _convert(node: Node, keys: Keys, document: Document, depth: int = 0) -> Any:
+    document.values += 1
+    if document.values > MAX_VALUES or depth > MAX_DEPTH:
+        raise _too_large(document.path)
+    line = f"{document.path}:{node.start_mark.line + 1}"
+    if isinstance(node, ScalarNode):
+        if UNDECODED in node.value:
+            document.problems.append(f"{line}: text in an unknown encoding; save the file as UTF-8")
+        return node.value.strip()
+    if not isinstance(node, MappingNode):
+        return [_convert(n, (*keys, k), document, depth + 1) for k, n in enumerate(node.value)]
+    inherited: dict[str, Json] = {}
+    own: dict[str, Json] = {}
+    seen: dict[str, int] = {}
+    for key_node, value_node in node.value:
+        key, number = _convert(key_node, keys, document, depth + 1), key_node.start_mark.line + 1
+        if not isinstance(key, str):
+            document.problems.append(f"{line}: a key must be plain text; put it in quotes")
+        elif key == "<<":
+            merged = _convert(value_node, keys, document, depth + 1)
+            for part in merged if isinstance(merged, list) else [merged]:
+                if isinstance(part, dict):
+                    inherited = part | inherited
+                else:
+                    document.problems.append(f"{line}: << must be followed by a mapping")
+        elif key in seen:
+            document.problems.append(
+                f"{document.path}:{number}: {key!r} is given twice, "
+                f"on lines {seen[key]} and {number}"
+            )
+        else:
+            seen[key] = document.lines[(*keys, key)] = number
+            own[key] = _convert(value_node, (*keys, key), document, depth + 1)
+    return inherited | own

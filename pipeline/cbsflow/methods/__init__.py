@@ -1,1 +1,0 @@
-"""Integrals, the SCF and correlation methods: PySCF molecules in, dataclasses out."""

@@ -1,0 +1,108 @@
+"""The jobs behind Cuevas-Saavedra's Fig. 1, and what they store."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from cbsflow.catalogue.costs import Cost, size_of
+from cbsflow.catalogue.job import Job, Point
+from cbsflow.catalogue.method import Method, Paper, Role
+from cbsflow.catalogue.options import Options, derived
+
+# Kind of basis -> its `degrees` and `geminals`
+KINDS = {
+    "hermite": ("equal", None),
+    "hermite-up-to": ("up-to", None),
+    "geminal-printed": ("equal", "printed"),
+    "geminal-fitted": ("up-to", "fitted"),
+}
+K_MAX = range(5)
+RUNS = (1, 2, 3)
+NAMED = ("def2-universal-jfit", "def2-universal-jkfit", "def2-qzvpp-ri")
+PRODUCT_GRIDS = [[20, 26], [30, 50], [40, 110], [60, 194], [90, 434]]
+_HERE = "cbsflow.papers.cuevas2012"
+
+# Measured. Seconds are for each spin and pair of atoms.
+_EXPANSION_SECONDS, _EXPANSION_MB, _PASSES_TO_FIT_GEMINALS = 0.7, 220, 14
+_QUADRATURE_SECONDS, _QUADRATURE_MB = 12.0, 100
+
+
+@dataclass(frozen=True)
+class ExpansionOptions(Options):
+    """A standard set's name, or else the arguments of `sixdim.hermite_basis`."""
+
+    name: str = ""
+    k_max: int = -1
+    run: int = 0
+    degrees: str = ""
+    geminals: str | None = ""
+
+
+@dataclass(frozen=True)
+class QuadratureOptions(Options):
+    grids: list[list[int]] | None = derived(None)  # product grids; None asks for the reference
+
+
+@dataclass(frozen=True)
+class Expansion:
+    W: float
+    functions: int
+
+
+@dataclass(frozen=True)
+class Converged:
+    W: float
+
+
+@dataclass(frozen=True)
+class ProductGrids:
+    W: np.ndarray
+    points: np.ndarray
+
+
+def _pairs(job: Job) -> int:
+    return size_of(job).spins * len(job.molecule.centres) ** 2
+
+
+def _expansion_cost(job: Job) -> list[Cost]:
+    passes = _PASSES_TO_FIT_GEMINALS if job.options.geminals == "fitted" else 1
+    return [Cost(1 + _EXPANSION_SECONDS * passes * _pairs(job), 0, _EXPANSION_MB)]
+
+
+SIXDIM = Method(
+    "sixdim",
+    version=1,
+    rule="integrate_sixdim",
+    cost=_expansion_cost,
+    role=Role.PAPER,
+    options=ExpansionOptions,
+    runner=f"{_HERE}.runners:expansion",
+)
+QUADRATURE = Method(
+    "quadrature",
+    version=1,
+    rule="integrate_sixdim",
+    cost=lambda job: [Cost(_QUADRATURE_SECONDS * _pairs(job), 0, _QUADRATURE_MB)],
+    role=Role.PAPER,
+    options=QuadratureOptions,
+    runner=f"{_HERE}.runners:quadrature",
+)
+
+
+def _jobs(points: list[Point]) -> dict[str, Job]:
+    jobs = {}
+    for system, scf in {p.system: p.scf for p in points}.items():
+        jobs[f"reference/{system}"] = scf.then(QUADRATURE, QuadratureOptions())
+        jobs[f"product/{system}"] = scf.then(QUADRATURE, QuadratureOptions(PRODUCT_GRIDS))
+        for name in NAMED:
+            jobs[f"named/{name}/{system}"] = scf.then(SIXDIM, ExpansionOptions(name))
+        for (kind, (degrees, geminals)), k_max, run in product(KINDS.items(), K_MAX, RUNS):
+            recipe = ExpansionOptions("", k_max, run, degrees, geminals)
+            if not k_max:  # without degrees to hand out, every run has the same basis
+                recipe = ExpansionOptions("", 0, 1, "equal", geminals)
+            jobs[f"recipe/{kind}/{k_max}/{run}/{system}"] = scf.then(SIXDIM, recipe)
+    return jobs
+
+
+PAPER = Paper("cuevas2012", _jobs, f"{_HERE}.comparison:cells", f"{_HERE}.figures:charts")

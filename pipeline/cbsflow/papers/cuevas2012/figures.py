@@ -1,0 +1,33 @@
+"""Cuevas-Saavedra's Fig. 1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from cbsflow.analysis.comparison import PaperResults
+from cbsflow.papers.cuevas2012.comparison import gather, series_of
+from cbsflow.report.charts import Chart, Curve, Panel
+
+
+def charts(dataset: xr.Dataset, results: PaperResults) -> Iterator[Chart]:
+    data = gather(results)
+    panels, baseline = [], []
+    for system in data["system"].values:
+        here = data.sel(system=system)
+        curves = []
+        for kind in data["kind"].values:
+            series = series_of(data, system, kind).sort_values("functions")
+            curves.append(Curve(kind, series["functions"], series["error"], ".-"))
+        named = abs(here["W_named"] - here["W_reference"])
+        curves.append(Curve("standard fitting sets", here["functions_named"], named, "k^"))
+        panels.append(Panel(system, "functions", "|error| (Eh)", curves, "xy", (1e-7, 30)))
+        baseline.append(
+            Curve(system, here["points"], np.abs(here["W_product"] - here["W_reference"]))
+        )
+    if panels:
+        panels.append(
+            Panel("product grid without its diagonal", "points", "|error| (Eh)", baseline, "xy")
+        )
+        caption = "Fig. 1: the error of W with the uniform-gas hole, and that of the plain grid."
+        yield Chart("fig1", caption, panels, data)

@@ -1,0 +1,39 @@
+"""Six-dimensional integrals over an SCF density, as jobs."""
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.papers.cuevas2012.entries import Converged, Expansion, ProductGrids
+from cbsflow.run.runners.single_reference import reference_of
+from cbsflow.run.task import Task
+from cbsflow.sixdim import (
+    hermite_basis,
+    product_grid_integral,
+    reference_integral,
+    six_dimensional_integral,
+)
+from cbsflow.sixdim.basis import NamedBasis
+
+
+def _density(task: Task) -> tuple[gto.Mole, np.ndarray]:
+    reference = reference_of(task)
+    occupied = reference.occupied()
+    return reference.mol, np.array([c @ c.T for c in (occupied[0], occupied[-1])])
+
+
+def expansion(task: Task) -> Expansion:
+    (mol, dm), options = _density(task), task.options
+    basis = options.name or hermite_basis(
+        mol, options.k_max, options.run, options.degrees, options.geminals
+    )
+    size = (NamedBasis(mol, basis) if isinstance(basis, str) else basis).size
+    return Expansion(six_dimensional_integral(mol, dm, basis=basis, threads=task.threads), size)
+
+
+def quadrature(task: Task) -> Converged | ProductGrids:
+    mol, dm = _density(task)
+    if task.options.grids is None:
+        return Converged(reference_integral(mol, dm, threads=task.threads))
+    grids = [(radial, angular) for radial, angular in task.options.grids]
+    values = [product_grid_integral(mol, dm, grid=grid, threads=task.threads) for grid in grids]
+    return ProductGrids(np.array(values), mol.natm * np.prod(grids, axis=1))

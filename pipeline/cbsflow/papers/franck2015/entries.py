@@ -1,0 +1,84 @@
+"""The jobs behind Franck's Figs. 1 to 3 and Table V, and what they store."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbsflow.catalogue.costs import Cost
+from cbsflow.catalogue.job import Job, Point
+from cbsflow.catalogue.method import Method, Paper, Role
+from cbsflow.catalogue.methods.correction import pair_density_cost
+from cbsflow.catalogue.options import Options, derived
+
+MU = {"coulomb": math.inf, "long_range": 0.5}
+_HERE = "cbsflow.papers.franck2015"
+
+
+@dataclass(frozen=True)
+class HylleraasOptions(Options):
+    degree: int = derived(16)
+
+
+@dataclass(frozen=True)
+class Waves:
+    degrees: np.ndarray
+    truncated: np.ndarray  # [interaction, L, angle]
+    whole: np.ndarray  # [interaction, angle]
+    mus: np.ndarray  # as text
+    coefficients: np.ndarray  # [μ, l − 1]
+
+
+@dataclass(frozen=True)
+class ExactHelium:
+    energy: float
+    cusp: float
+    degrees: np.ndarray
+    psi: np.ndarray
+
+
+@dataclass(frozen=True)
+class Helium:
+    psi: np.ndarray
+    determinant: np.ndarray
+    ranks: dict[str, float]  # the correlation energy of each
+
+
+WAVES = Method(
+    "waves",
+    version=1,
+    rule="expand_partial_waves",
+    cost=lambda job: [Cost(seconds=2)],
+    role=Role.PAPER,
+    options=Options,
+    runner=f"{_HERE}.runners:waves",
+)
+HYLLERAAS = Method(
+    "hylleraas",
+    version=1,
+    rule="solve_helium",
+    cost=lambda job: [Cost(seconds=2, fixed_mb=300)],
+    role=Role.PAPER,
+    options=HylleraasOptions,
+    runner=f"{_HERE}.runners:hylleraas",
+)
+HELIUM = Method(
+    "helium",
+    version=1,
+    rule="solve_helium",
+    cost=pair_density_cost,
+    role=Role.PAPER,
+    options=Options,
+    runner=f"{_HERE}.runners:helium",
+)
+
+
+def _jobs(points: list[Point]) -> dict[str, Job]:
+    jobs = {"waves": Job(WAVES, Options()), "hylleraas": Job(HYLLERAAS, HylleraasOptions())}
+    for p in points:
+        if (p.calculation, p.system) == ("valence", "He") and p.mu in MU.values():
+            jobs[f"helium/{p.mu}/{p.cardinal}"] = p.scf.then(HELIUM, Options())
+    return jobs
+
+
+PAPER = Paper("franck2015", _jobs, f"{_HERE}.comparison:cells", f"{_HERE}.figures:charts")

@@ -1,0 +1,46 @@
+"""The curves of Franck's figures, as jobs."""
+
+import math
+
+import numpy as np
+
+from cbsflow import twoelectron
+from cbsflow.papers.franck2015.entries import MU, ExactHelium, Helium, Waves
+from cbsflow.run.runners.single_reference import reference_of
+from cbsflow.run.task import Task
+from cbsflow.twoelectron.helium import helium_state
+
+DEGREES = np.linspace(-180, 180, 361)
+THETA = np.radians(DEGREES)
+WAVE_MUS = (0.1, 0.5, 1.0, 2.0, 5.0, 10.0, math.inf)
+WAVE_MOMENTA = range(1, 21)
+
+
+def waves(task: Task) -> Waves:
+    """Figs. 1 and 2."""
+    separation = 2 * abs(np.sin(THETA / 2))
+    truncated = [
+        [twoelectron.truncated_expansion(l_max, THETA, mu) for l_max in range(5)]
+        for mu in MU.values()
+    ]
+    return Waves(
+        DEGREES,
+        1 + np.array(truncated),
+        1 + np.array([twoelectron.cusp_function(separation, mu) for mu in MU.values()]),
+        np.array([repr(mu) for mu in WAVE_MUS]),
+        np.array([[twoelectron.partial_wave(l, mu) for l in WAVE_MOMENTA] for mu in WAVE_MUS]),
+    )
+
+
+def hylleraas(task: Task) -> ExactHelium:
+    state = twoelectron.solve_hylleraas(task.options.degree)
+    curve = state(0.5, 0.5, abs(np.sin(THETA / 2)))
+    return ExactHelium(state.energy, state.cusp(), DEGREES, curve)
+
+
+def helium(task: Task) -> Helium:
+    """Fig. 3 and Table V."""
+    state = helium_state(reference_of(task), task.stored_mb)
+    fixed, moving = twoelectron.on_circle([0.0]), twoelectron.on_circle(THETA)
+    ranks = {rank: state.truncated_energy(rank) for rank in twoelectron.RANKS if state.holds(rank)}
+    return Helium(state(fixed, moving), state.determinant(fixed, moving), ranks)

@@ -1,0 +1,62 @@
+"""The jobs behind Giner's Figs. 1 to 3, 5, 7 and 8, and what they store."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbsflow.catalogue.job import Job, Point
+from cbsflow.catalogue.method import Method, Paper, Role
+from cbsflow.catalogue.methods.correction import determinant_cost, pair_density_cost
+from cbsflow.catalogue.options import Correlated
+
+CARDINALS = [2, 3, 4, 5]
+_HERE = "cbsflow.papers.giner2018"
+
+
+@dataclass(frozen=True)
+class Coalescence:
+    distance: np.ndarray
+    W: np.ndarray  # [HF or FCI, r1, distance]
+    mu: np.ndarray  # [HF or FCI, distance]
+
+
+@dataclass(frozen=True)
+class Rounds:
+    corrections: np.ndarray
+    radii: np.ndarray
+    profile: np.ndarray
+
+
+COALESCENCE = Method(
+    "coalescence",
+    version=1,
+    rule="profile_correction",
+    cost=pair_density_cost,
+    role=Role.PAPER,
+    runner=f"{_HERE}.runners:coalescence",
+)
+ROUNDS = Method(
+    "rounds",
+    version=1,
+    rule="profile_correction",
+    cost=determinant_cost,
+    role=Role.PAPER,
+    runner=f"{_HERE}.runners:rounds",
+)
+
+
+def _jobs(points: list[Point]) -> dict[str, Job]:
+    jobs = {}
+    for p in points:
+        ci, options = p.correlation, Correlated(p.frozen)
+        if not ci or not ci.method.is_ci or math.isfinite(p.mu):
+            continue
+        if (p.calculation, p.system) == ("FCI", "He") and p.cardinal <= CARDINALS[-1]:
+            jobs[f"coalescence/{p.cardinal}"] = ci.then(COALESCENCE, options)
+        if p.calculation == "CIPSI+LDA" and p.system in ("O", "O+"):
+            jobs[f"rounds/{p.system}/{p.cardinal}"] = ci.then(ROUNDS, options)
+    return jobs
+
+
+PAPER = Paper("giner2018", _jobs, f"{_HERE}.comparison:cells", f"{_HERE}.figures:charts")

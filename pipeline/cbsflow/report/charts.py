@@ -1,0 +1,102 @@
+"""What a figure shows, apart from how it is drawn."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cbsflow.analysis.dataset import DIMS
+from cbsflow.analysis.ladder import ladders_of
+from cbsflow.analysis.limits import limits
+from cbsflow.chemistry.units import PER_HARTREE
+
+
+class Curve(NamedTuple):
+    label: str
+    x: Any
+    y: Any
+    style: str = "o-"  # a Matplotlib format string
+    errors: Any = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    xlabel: str
+    ylabel: str
+    curves: list[Curve]
+    log: str = ""  # the axes that are logarithmic: x, y or xy
+    ylim: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    panels: list[Panel]
+    data: xr.Dataset | None = None  # saved beside the figure
+
+
+def curves_over(array: xr.DataArray, label: str, style: str = "o-", x: str = "") -> list[Curve]:
+    """One curve for each entry of the first dimension; `label` is formatted with that entry."""
+    hue, along = array.dims
+    return [Curve(label.format(line[hue].item()), line[x or along], line, style) for line in array]
+
+
+def mu_label(mu: float) -> str:
+    return "Coulomb" if math.isinf(mu) else f"μ = {mu:g}"
+
+
+def convergence_charts(dataset: xr.Dataset) -> Iterator[Chart]:
+    """For each calculation and quantity, the distance from the recommended limit."""
+    panels: dict[tuple[str, str], list[Panel]] = {}
+    for calculation, quantity, ladder, context in ladders_of(dataset):
+        limit = limits(ladder, context)[0]
+        unit, factor = ("mEh", 1e3)
+        if context.is_difference:
+            unit, factor = "kcal/mol", PER_HARTREE["kcal_per_mol"]
+        parts = {"total": ladder.total - limit.value, "correlation": ladder.rest - limit.e_corr}
+        for part, errors in parts.items():
+            if np.count_nonzero(abs(errors) > 1e-12) > 1:
+                mine = panels.setdefault((calculation, quantity), [])
+                title = f"{quantity}: {part}"
+                if title not in (panel.title for panel in mine):
+                    mine.append(Panel(title, "cardinal number X", f"|error| ({unit})", [], "y"))
+                shown = np.where(abs(errors) > 1e-12, abs(errors) * factor, np.nan)
+                curve = Curve(mu_label(context.mu), ladder.cardinals, shown)
+                next(panel for panel in mine if panel.title == title).curves.append(curve)
+    for (calculation, quantity), found in panels.items():
+        caption = f"{quantity} in {calculation}: distance from the recommended limit."
+        yield Chart(f"convergence-{calculation}-{quantity}", caption, found)
+
+
+def selection_charts(dataset: xr.Dataset) -> Iterator[Chart]:
+    """For each CIPSI run, its rounds."""
+    if "round" not in dataset.dims:
+        return
+    for index in np.argwhere(dataset["round_determinants"].notnull().sum("round").values > 2):
+        point = dataset.isel(dict(zip(DIMS, index, strict=True)))
+        calculation, system, cardinal, mu = (point[dim].item() for dim in DIMS)
+        size, variational = point["round_determinants"], point["round_e_variational"]
+        corrected = variational + point["round_e_pt2"]
+        by_size = [
+            Curve("E_var", size, variational),
+            Curve("E_var + E_PT2", size, corrected, errors=point["round_e_pt2_error"]),
+        ]
+        last = np.flatnonzero(size.notnull())[-5:]
+        by_pt2 = [
+            Curve("E_var", 1e3 * point["round_e_rpt2"][last], variational[last]),
+            Curve("extrapolated", [0], [point["e_corr_extrapolated"]], "s"),
+        ]
+        title, energy = f"{system}, X = {cardinal}", "correlation energy (Eh)"
+        yield Chart(
+            f"cipsi-{calculation}-{system}-{cardinal}-{mu:g}",
+            f"{title}, {mu_label(mu)}, in {calculation}: the rounds of CIPSI.",
+            [
+                Panel(title, "determinants", energy, by_size, "x"),
+                Panel("the last rounds", "E_rPT2 (mEh)", energy, by_pt2),
+            ],
+        )

@@ -1,0 +1,1 @@
+"""What the Snakefile calls: the layout of a study, the job runner and the analysis stages."""

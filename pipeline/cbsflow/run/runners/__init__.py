@@ -1,0 +1,1 @@
+"""The runners of the catalogue's methods. A job imports only its own."""

@@ -1,0 +1,47 @@
+"""Lets Snakemake's scheduler sleep while it only waits.
+
+With a limit on the rate of jobs, which is its default, Snakemake 9.27 ends every pass of the
+scheduler with a timer that starts another. So each finished job leaves a pass a second behind, for
+the rest of the run. A pass is needed only if the limit has held a job back.
+"""
+
+import threading
+from typing import Any
+
+
+class _Alarm:
+    """Stands in for Snakemake's rate limiter, and notes when that has had the last word."""
+
+    def __init__(self, scheduler: Any) -> None:
+        self.limiter = scheduler.job_rate_limiter
+        self.timespan = self.limiter.timespan
+        self.wake = scheduler._schedule_reevalutation
+        self.slots = 0  # left over by the last pass
+        self.timer: threading.Timer | None = None
+
+    def get_free_jobs(self) -> int:
+        self.slots = self.limiter.get_free_jobs()
+        return self.slots
+
+    def register_jobs(self, count: int) -> None:
+        self.limiter.register_jobs(count)
+        self.slots -= count
+
+    def set_if_needed(self, delay: float) -> None:
+        """One timer at a time, and none while there are slots to spare."""
+        if self.slots <= 0 and self.timer is None:
+            self.timer = threading.Timer(delay, self._ring)
+            self.timer.daemon = True
+            self.timer.start()
+
+    def _ring(self) -> None:
+        self.timer = None
+        self.wake(0)
+
+
+def calm(scheduler: Any) -> None:
+    """The limit itself stays in force. A scheduler that is built otherwise is left as it is."""
+    limiter = getattr(scheduler, "job_rate_limiter", None)
+    if limiter is not None and hasattr(scheduler, "_schedule_reevalutation"):
+        scheduler.job_rate_limiter = alarm = _Alarm(scheduler)
+        scheduler._schedule_reevalutation = alarm.set_if_needed

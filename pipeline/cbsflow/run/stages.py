@@ -1,0 +1,103 @@
+"""The analysis of a study, one function for each rule: python -m cbsflow.run.stages STAGE FOLDER.
+
+Each imports its own libraries, since that is most of its time.
+"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cbsflow import catalogue
+from cbsflow.catalogue.method import resolve
+from cbsflow.errors import InputError, refuse
+from cbsflow.io import store
+from cbsflow.io.files import atomic, write_text
+from cbsflow.io.spreadsheet import to_csv
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_CHARTS = 60  # of each kind
+
+
+def _dataset(folder: Path) -> "xr.Dataset":
+    from cbsflow.analysis.dataset import open_dataset
+
+    return open_dataset(folder / "energies.nc")
+
+
+def gather_energies(folder: Path) -> None:
+    from cbsflow.analysis.dataset import energies_table, gather, notes_of
+    from cbsflow.analysis.differences import differences_table
+
+    dataset = gather(store.read_plan(folder))
+    with atomic(folder / "energies.nc") as path:
+        dataset.to_netcdf(path, engine="netcdf4")
+    write_text(folder / "energies.csv", to_csv(energies_table(dataset)))
+    write_text(folder / "differences.csv", to_csv(differences_table(dataset)))
+    store.write_notes(folder, notes_of(dataset))
+
+
+def extrapolate_limits(folder: Path) -> None:
+    from cbsflow.analysis.fits import fits_table
+    from cbsflow.analysis.ladder import ladders_of
+    from cbsflow.analysis.limits import limits_table
+
+    ladders = list(ladders_of(_dataset(folder)))
+    write_text(folder / "limits.csv", to_csv(limits_table(ladders)))
+    write_text(folder / "fits.csv", to_csv(fits_table(ladders)))
+
+
+def compare_with_paper(folder: Path) -> None:
+    from cbsflow.analysis.comparison import comparison_table, paper_results
+
+    plan = store.read_plan(folder)
+    if plan.paper:
+        cells = resolve(catalogue.every_paper()[plan.paper].cells)(
+            _dataset(folder), paper_results(plan)
+        )
+        write_text(folder / "comparison.csv", to_csv(comparison_table(cells)))
+
+
+def draw_figures(folder: Path) -> None:
+    from cbsflow.analysis.comparison import paper_results
+    from cbsflow.report.charts import convergence_charts, selection_charts
+    from cbsflow.report.figures import save_charts
+
+    plan, dataset, charts = store.read_plan(folder), _dataset(folder), []
+    if plan.paper:
+        charts += resolve(catalogue.every_paper()[plan.paper].charts)(dataset, paper_results(plan))
+    kinds = [list(convergence_charts(dataset)), list(selection_charts(dataset))]
+    charts += [chart for kind in kinds for chart in kind[:MAX_CHARTS]]
+    save_charts(charts, folder / "figures", sum(len(kind[MAX_CHARTS:]) for kind in kinds))
+
+
+def write_report(folder: Path) -> None:
+    from cbsflow.report.page import render
+
+    write_text(folder / "report.html", render(_dataset(folder), folder))
+
+
+def check_jobs(folder: Path) -> None:
+    from cbsflow.report.answers import failures
+
+    if lost := failures(folder):
+        raise InputError(*(f"{job.job}: {job.cause}" for job in lost))
+
+
+_ANALYSIS = (gather_energies, extrapolate_limits, compare_with_paper, draw_figures, write_report)
+
+
+def analyse(folder: Path) -> None:
+    """Every stage at once, on whatever has finished."""
+    for stage in _ANALYSIS:
+        stage(folder)
+
+
+STAGES = {stage.__name__: stage for stage in (*_ANALYSIS, check_jobs, analyse)}
+
+if __name__ == "__main__":
+    try:
+        STAGES[sys.argv[1]](Path(sys.argv[2]))
+    except (InputError, OSError) as error:
+        refuse(error)

@@ -1,0 +1,45 @@
+"""The energy and Fock matrices of a range-separated hybrid (Franck et al., Eq. 4)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import gto, scf
+
+from cbsflow.chemistry.fitting import Products
+from cbsflow.integrals.choice import two_electron_integrals
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.scf.xc import ShortRangeXC
+
+
+class FockBuilder:
+    """F = h + J − K^lr + v_xc^sr: Hartree–Fock at μ = inf, and Kohn–Sham at μ = 0."""
+
+    def __init__(
+        self, mol: gto.Mole, mu: float, functional: str, integrals: str, scratch: Scratch
+    ) -> None:
+        self.hcore, self.e_nuc = scf.hf.get_hcore(mol), mol.energy_nuc()
+        self.xc = self.long_range = None
+        exchange = Products.OCCUPIED_ANY
+        if math.isinf(mu):
+            self.coulomb = two_electron_integrals(mol, mu, exchange, integrals, scratch)
+        else:
+            self.coulomb = two_electron_integrals(
+                mol, math.inf, Products.DENSITY, integrals, scratch
+            )
+            if mu > 0:
+                self.long_range = two_electron_integrals(mol, mu, exchange, integrals, scratch)
+            self.xc = ShortRangeXC(mol, functional, mu, scratch)
+        self.fitted = any(used and used.factors for used in (self.coulomb, self.long_range))
+
+    def __call__(self, occupied: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+        """E and [spin, AO, AO] F, from the α and β orbitals or one doubly occupied set."""
+        weight = 2 / len(occupied)
+        vj, vk = self.coulomb.jk(occupied, with_k=self.xc is None)
+        if self.long_range is not None:
+            vk = self.long_range.jk(occupied, with_j=False)[1]
+        densities = np.array([c @ c.T for c in occupied])
+        repulsion = weight * vj - (np.zeros_like(densities) if vk is None else vk)
+        energy = self.e_nuc + weight * np.vdot(densities, self.hcore + repulsion / 2)
+        e_xc, v_xc = self.xc(occupied) if self.xc else (0.0, 0.0)
+        return float(energy + e_xc), self.hcore + repulsion + v_xc

@@ -1,0 +1,85 @@
+"""A converged determinant, and the orbital spaces that correlation methods start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import gto, scf
+
+from cbsflow.chemistry.fitting import Products
+from cbsflow.errors import CalculationError
+from cbsflow.integrals.choice import two_electron_integrals
+from cbsflow.integrals.protocol import Integrals
+from cbsflow.integrals.scratch import Scratch
+
+
+@dataclass(frozen=True)
+class Space:
+    """The correlated orbitals of one spin; F is diagonal among occupied and among virtual ones."""
+
+    mo_coeff: np.ndarray
+    fock: np.ndarray
+    nocc: int
+
+    @property
+    def ov(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.mo_coeff[:, : self.nocc], self.mo_coeff[:, self.nocc :]
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """[i, a] ε_a − ε_i."""
+        levels = self.fock.diagonal()
+        return levels[self.nocc :] - levels[: self.nocc, None]
+
+    def require_gap(self) -> None:
+        if self.gaps.size and self.gaps.min() < 1e-4:
+            raise CalculationError(
+                f"the HOMO-LUMO gap is {self.gaps.min():.1e} Eh, so perturbation theory diverges"
+            )
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An RSH, Hartree–Fock or Kohn–Sham determinant. Energies are in hartree, μ in 1/bohr."""
+
+    mol: gto.Mole
+    mu: float
+    energy: float
+    mo_coeff: np.ndarray  # [set, AO, orbital], occupied first; two sets only if unrestricted
+    fock: np.ndarray  # [spin, orbital, orbital]; two spins only for an open shell
+    irreps: np.ndarray  # [set, orbital]
+    fitted: bool
+
+    def orbitals(self, spin: int) -> np.ndarray:
+        return self.mo_coeff[min(spin, len(self.mo_coeff) - 1)]
+
+    def occupied(self, frozen: int = 0) -> list[np.ndarray]:
+        """The α and β orbitals above the core, or the one set of a closed shell."""
+        return [self.orbitals(s)[:, frozen : self.mol.nelec[s]] for s in range(len(self.fock))]
+
+    def spaces(self, frozen: int) -> list[Space]:
+        """Semicanonical orbitals without the core, for each spin that differs."""
+        spaces = []
+        for spin, whole in enumerate(self.fock):
+            fock, nocc = whole[frozen:, frozen:], self.mol.nelec[spin] - frozen
+            rotation = np.zeros_like(fock)
+            for part in (slice(nocc), slice(nocc, None)):
+                rotation[part, part] = np.linalg.eigh(fock[part, part])[1]
+            orbitals = self.orbitals(spin)[:, frozen:] @ rotation
+            spaces.append(Space(orbitals, rotation.T @ fock @ rotation, nocc))
+        return spaces
+
+    def integrals(self, products: Products, choice: str, memory_mb: float) -> Integrals:
+        """Over the interaction that this determinant leaves to a correlation method."""
+        return two_electron_integrals(self.mol, self.mu, products, choice, Scratch(memory_mb))
+
+    def spin_square(self) -> float:
+        occupied = self.occupied()
+        overlap = self.mol.intor("int1e_ovlp")
+        return max(0.0, float(scf.uhf.spin_square((occupied[0], occupied[-1]), overlap)[0]))
+
+    def state(self) -> str:
+        """Electrons of each spin in each irrep, which a ladder of basis sets must keep."""
+        irreps = (self.irreps[0], self.irreps[-1])
+        counts = (np.bincount(i[:n]) for i, n in zip(irreps, self.mol.nelec, strict=True))
+        # Sorted, since equivalent components of a degenerate state are the same state.
+        return " / ".join(" ".join(map(str, sorted(c[c > 0], reverse=True))) for c in counts)

@@ -1,0 +1,83 @@
+"""Short-range exchange-correlation energies and potentials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import dft, gto, lib
+
+from cbsflow.errors import CalculationError
+from cbsflow.integrals.grid import ao_values, orbital_density, unique_grid
+from cbsflow.integrals.mole import function_images, point_group
+from cbsflow.integrals.scratch import Scratch
+
+# libxc reads ω = 0 as "use the default", so μ = 0 needs the plain functionals. Its own short-range
+# LDA correlation ignores ω, or is wrong for ζ ≠ 0; the PBE form at zero gradient is the right one.
+_KOHN_SHAM = {"srpbe": "GGA_X_PBE,GGA_C_PBE", "srlda": "LDA_X,GGA_C_PBE"}
+_SHORT_RANGE = {
+    "srpbe": "GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS",
+    "srlda": "LDA_X_ERF,GGA_C_PBE_ERF_GWS",
+}
+_EMPTY = 1e-13  # densities below this contribute nothing that a double can hold
+_BLOCK = 1024  # points; a block of AO values stays in the cache
+
+
+def xc_on_grid(rho: np.ndarray, functional: str, mu: float) -> tuple[np.ndarray, np.ndarray]:
+    """Energy per volume, and its derivative with respect to `rho`.
+
+    `rho` is [spin, component, point]: one total density or two spin densities, with their
+    gradients for srPBE. The functionals are those of Goll et al., Chem. Phys. 329, 276 (srPBE) and
+    Paziani et al., Phys. Rev. B 73, 155111 (srLDA).
+    """
+    spins, components, points = rho.shape
+    total = rho[:, 0].sum(axis=0)
+    filled = total > _EMPTY
+    energy, potential = np.zeros(points), np.zeros(rho.shape)
+    if filled.any():
+        padded = np.zeros((spins, 4, np.count_nonzero(filled)))
+        padded[:, :components] = rho[:, :, filled]
+        code = (_SHORT_RANGE if mu else _KOHN_SHAM)[functional]
+        exc, vxc = dft.numint.NumInt().eval_xc_eff(
+            code, padded if spins == 2 else padded[0], omega=mu or None, spin=spins - 1
+        )[:2]
+        energy[filled] = exc * total[filled]
+        potential[:, :, filled] = vxc.reshape(padded.shape)[:, :components]
+    broken = ~(np.isfinite(energy) & np.isfinite(potential).all(axis=(0, 1)))
+    # libxc overflows where μ r_s is huge; there the short-range functional has died away.
+    if np.any(total[broken] ** (1 / 3) > 0.02 * mu):
+        raise CalculationError(f"libxc could not evaluate {functional} at mu = {mu:g}")
+    energy[broken], potential[:, :, broken] = 0.0, 0.0
+    return energy, potential
+
+
+class ShortRangeXC:
+    """The functional on a molecule's grid, with as many AO values kept as the budget allows."""
+
+    def __init__(self, mol: gto.Mole, functional: str, mu: float, scratch: Scratch) -> None:
+        self.mol, self.functional, self.mu = mol, functional, mu
+        self.grid = unique_grid(mol)
+        self.images, self.signs = function_images(mol, point_group(mol))
+        self.blocks = [slice(*b) for b in lib.prange(0, self.grid.weights.size, _BLOCK)]
+        kept = int(max(scratch.free_bytes, 0) / (32 * mol.nao * _BLOCK))
+        self.kept = [self._evaluate(block) for block in self.blocks[:kept]]
+
+    def _evaluate(self, block: slice) -> np.ndarray:
+        return ao_values(self.mol, self.grid.coords[block], gradient=self.functional == "srpbe")
+
+    def __call__(self, occupied: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+        """E_xc and [spin, AO, AO] v_xc, from the α and β orbitals or one doubly occupied set."""
+        energy, matrix = 0.0, np.zeros((len(occupied), self.mol.nao, self.mol.nao))
+        for k, block in enumerate(self.blocks):
+            ao = self.kept[k] if k < len(self.kept) else self._evaluate(block)
+            rho = np.array([orbital_density(ao, c) for c in occupied]) * (2 / len(occupied))
+            per_volume, potential = xc_on_grid(rho, self.functional, self.mu)
+            energy += per_volume @ self.grid.weights[block]
+            potential *= self.grid.weights[block]
+            potential[:, 0] /= 2  # the transpose is added below
+            for spin, v in enumerate(potential):
+                matrix[spin] += ao[0] @ np.einsum("xg,xpg->pg", v, ao).T
+        matrix += matrix.transpose(0, 2, 1)
+        copies = (
+            matrix[:, image[:, None], image] * np.outer(sign, sign)
+            for image, sign in zip(self.images, self.signs, strict=True)
+        )
+        return float(energy), sum(copies, np.zeros(1)) / len(self.images)
