@@ -98,6 +98,7 @@ def test_every_key_that_is_accepted_changes_the_name_of_a_job(tmp_path):
         "functional": ("method: hf, mu: 1", "srlda"),
         "reference": ("method: hf", "restricted"),
         "integrals": ("method: hf", "exact"),
+        "relativity": ("method: hf", "x2c"),
         "cabs": ("method: hf", "true"),
         "correction": ("method: mp2", "pbe"),
         "mu_from": ("method: fci, correction: pbe", "ci"),

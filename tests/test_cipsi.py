@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pyscf import ao2mo, fci, gto, mcscf, scf
 from pyscf.tools import fcidump
 
-from cbsflow import InputError
+from cbsflow import CbsflowWarning, InputError
 from cbsflow.cipsi import (
     CipsiSolver,
     Options,
@@ -26,6 +26,7 @@ from cbsflow.cipsi import (
     read_fcidump,
     solve,
 )
+from conftest import ROOT
 
 
 @cache
@@ -277,7 +278,7 @@ def test_orbitals_may_come_in_any_order(tmp_path):
 )
 def test_a_damaged_fcidump_is_refused_with_its_line(dump, line, message):
     lines = dump.read_text().splitlines()
-    dump.write_text("\n".join([*lines[:8], line, *lines[8:]] if line else lines[:-3]))
+    dump.write_text("\n".join([*lines[:8], line, *lines[8:]] if line else lines[:-2]))
     with pytest.raises(InputError, match=message):
         read_fcidump(dump)
 
@@ -294,6 +295,49 @@ def test_other_spellings_of_an_fcidump_are_the_same(dump, encoding):
         .encode(encoding)
     )
     assert np.array_equal(read_fcidump(dump).two_body, clean.two_body)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("", "", ":4: SYMLZ is set"),
+        ("SYMLZ", "MOMENTA", ":4: the key MOMENTA is not understood"),
+        (" SYMLZ=0,0,0,0,-1,1,0,1,-1,0,\n", "", "lack the eightfold symmetry"),
+        ("SYMLZ=0,0,0,0,-1,1,0,1,-1,0", "NORB=10", ":4: NORB is given twice"),
+    ],
+)
+def test_complex_orbitals_and_unknown_keys_are_refused(dump, old, new, message):
+    dump.write_text(
+        (ROOT / "tests/inputs/h2-complex-orbitals.fcidump").read_text().replace(old, new)
+    )
+    with pytest.raises(InputError, match=message):
+        read_fcidump(dump)
+
+
+def test_a_model_without_a_constant_is_solved_with_a_warning(project):
+    path = ROOT / "tests/inputs/hubbard.fcidump"
+    with pytest.warns(CbsflowWarning, match="constant"):
+        read_fcidump(path)
+    found = json.loads(project.call("cipsi", path, "--pt2-max", 1e-12).stdout)
+    assert found["e_total"] == pytest.approx(2 - 8**0.5) and "constant" in found["warning"]
+
+
+def test_labels_from_zero_need_not_hold_a_zero_and_every_permutation_may_be_listed(dump):
+    labels, random = np.array([2, 3, 4, 5]), np.random.default_rng(0)
+    product = np.bitwise_xor.outer(labels, labels)
+    factors = random.normal(size=(8, 4, 4)) / 9 * (product == np.arange(8)[:, None, None])
+    factors += factors.transpose(0, 2, 1)
+    h1, eri = np.diag([-2.0, -1, 0, 1]), np.einsum("kpq,krs->pqrs", factors, factors)
+    fcidump.from_integrals(str(dump), h1, eri, 4, 2, 0.5, orbsym=labels.tolist())
+    expected = 0.5 + dense_fci(h1, eri, (1, 1))[0]
+    assert full_ci(read_fcidump(dump)).e_total == pytest.approx(expected, abs=1e-10)
+    lines = [
+        f"{v!r} {p + 1} {q + 1} {r + 1} {s + 1}"
+        for (p, q, r, s), v in zip(np.ndindex(eri.shape), eri.ravel().tolist(), strict=True)
+        if v
+    ]
+    dump.write_text(dump.read_text() + "\n".join(lines))
+    assert full_ci(read_fcidump(dump)).e_total == pytest.approx(expected, abs=1e-10)
 
 
 def test_kernels_compile_once_when_jobs_start_together(tmp_path):

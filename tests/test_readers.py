@@ -4,16 +4,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import cbsflow
 from cbsflow import InputError
 from cbsflow.chemistry.elements import SYMBOLS
 from cbsflow.chemistry.units import BOHR
-from cbsflow.io.geometry import read_xyz
 from cbsflow.io.table import read_ladders
+from cbsflow.io.xyz import read_xyz
+from conftest import ROOT
 
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 NEWLINES = st.sampled_from(["\n", "\r\n", "\r"])
 XYZ = "2\ncomment\nH 0 0 0\nCl 0 0 1.27\n"
 TABLE = "system,cardinal,e_scf,e_corr\nA,2,-1.0,-0.1\nA,3,-1.5,-0.2\n"
+CELL = 'Lattice="9 0 0 0 9 0 0 0 9"'
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +57,7 @@ def test_any_spelling_of_an_xyz_file(saved, data, encoding, newline, gap, comma)
         lines.append(gap.join([word, *(text for _, text in position)]))
         expected.append((symbol, *(value / BOHR for value, _ in position)))
     ending = newline * data.draw(st.integers(0, 3))
-    assert list(read_xyz(saved(newline.join(lines) + ending, encoding))) == expected
+    assert list(read_xyz(saved(newline.join(lines) + ending, encoding)).atoms) == expected
 
 
 @given(st.data(), ENCODINGS, NEWLINES, st.sampled_from(",;\t"), st.permutations(range(4)))
@@ -101,6 +104,10 @@ def test_damage_is_read_or_refused(saved, case, start, length, patch):
         (read_xyz, XYZ.replace("Cl", "Xx"), ":4: 'Xx' is not an element"),
         (read_xyz, XYZ.replace("1.27", "nan"), ":4: 'nan' is not a number"),
         (read_xyz, XYZ.replace("H 0", "H 1.0 0"), ":3: expected an element and three"),
+        (read_xyz, XYZ.replace("comment", CELL + ' pbc="T T T"'), ":2: the structure is periodic"),
+        (read_xyz, XYZ.replace("comment", CELL), ":2: the structure is periodic"),
+        (read_xyz, "2\n\nH 1.0 0 0 0\nCl 17.0 0 0 1.27", ":3: the second of 5 columns"),
+        (read_xyz, "2\n\n1 1 0 0 0\n2 17 0 0 1.27", ":3: the second of 5 columns"),
         (read_xyz, "501\n\n" + "H 0 0 0\n" * 501, "limit of 500"),
         (read_ladders, TABLE + "A,T,-1.5,-0.3\n", ":4: A at X = 3 was already given on line 3"),
         (read_ladders, TABLE.replace(".", ","), ":2: .*decimal commas"),
@@ -117,3 +124,49 @@ def test_refusals(saved, reader, text, message):
 
 def test_a_blank_energy_is_a_missing_point(saved):
     assert read_ladders(saved(TABLE + "A,4,-1.6,\nA,5,-1.7,-0.3\n"))["A"].cardinals == (2, 3, 5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2\n\nH 0 0 0 0.18\nCl 0 0 1.27 -0.18",
+        "2\n\nH 0 0 0 .1 .2 .3\nCl 0 0 1.27 .1 .2 .3",
+        "2\n\nH 0 0 0  # acidic\nCl 0 0 1.27",
+        XYZ + "\nenergy: -460.1\n3\nfrom somewhere",
+        XYZ.replace("H 0", "D 0"),
+        XYZ.replace("comment", CELL + ' pbc="F F F"'),
+        "2\nProperties=id:I:1:pos:R:3:species:S:1\n1 0 0 0 H\n2 0 0 1.27 Cl",
+    ],
+)
+def test_layouts_of_an_xyz_file(saved, text):
+    assert read_xyz(saved(text)).atoms == (("H", 0, 0, 0), ("Cl", 0, 0, 1.27 / BOHR))
+
+
+def test_qm9s_layout():
+    found = read_xyz(ROOT / "tests/inputs/qm9-layout.xyz")
+    assert found.atoms[2] == ("H", 0.8717 / BOHR, 1.3007 / BOHR, 6.9e-6 / BOHR)
+    assert len(found.atoms) == 3 and found.charge is None and len(found.notes) == 2
+
+
+@pytest.mark.parametrize(
+    ("total", "scf", "method", "message"),
+    [
+        ([-1.0, 0.0, -1.03], None, "mp2", "X = 3 is 0"),
+        ([-76.2, -76.05, -76.35], [-76.02, -76.05, -76.06], "mp2", "correlation energy at X = 3"),
+        ([-152.2, -152.3, -152.4], [-76.02, -76.05, -76.06], "mp2", "is it a total energy"),
+        ([-47835.0, -47890.0, -47908.0], None, "mp2", "look like kcal/mol"),
+        ([-76.42, -76.46, -76.47], None, "B3LYP", "density functional"),
+        ([-76.42, -76.46, -76.47], None, "wB97X-D", "density functional"),
+    ],
+)
+def test_slips_in_other_programs_energies(total, scf, method, message):
+    with pytest.raises(InputError, match=message):
+        cbsflow.extrapolate([2, 3, 4], total, scf, method=method, basis="aug-cc-pVXZ")
+
+
+def test_a_table_in_electronvolts_is_refused_until_its_unit_is_stated(project):
+    project.write("system,cardinal,e_total\nH2O,2,-2074.3\nH2O,3,-2076.7\n", "t.csv")
+    command = ["extrapolate", "t.csv", "--method", "mp2", "--basis", "cc-pVXZ"]
+    assert "t.csv: H2O: these energies look like ev" in project.call(*command, status=2).stderr
+    helgaker = project.call(*command, "--unit", "eV").stdout.splitlines()[1].split(",")
+    assert float(helgaker[5]) == pytest.approx((8 * 2074.3 - 27 * 2076.7) / 19 / 27.211386246)

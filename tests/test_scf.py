@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import cbsflow
 from cbsflow.correction.functionals import lda_parts
 from cbsflow.integrals.mole import oriented, point_group
+from cbsflow.scf import minimise
 from cbsflow.scf import solver as our_scf
 from cbsflow.scf.xc import xc_on_grid
 
@@ -113,7 +114,7 @@ def test_triplet_carbon_is_one_state_in_every_job():
         for x in "dt"
         for mu in (0, 0.5, math.inf)
     ]
-    assert len({reference.state() for reference in found}) == 1
+    assert len({reference.occupation() for reference in found}) == 1
     assert [reference.spin_square() for reference in found] == pytest.approx([2] * 6, abs=0.02)
 
 
@@ -139,6 +140,6 @@ def test_direct_minimisation_takes_over_from_diis(monkeypatch, spin, restricted,
 
 def test_an_unconverged_scf_gives_no_number(monkeypatch):
     monkeypatch.setattr(our_scf, "DIIS_CYCLES", 2)
-    monkeypatch.setattr(our_scf, "MINIMISER_CYCLES", 0)
+    monkeypatch.setattr(minimise, "CYCLES", 0)
     with pytest.raises(cbsflow.CalculationError, match="did not converge"):
         cbsflow.energy(molecule(WATER))

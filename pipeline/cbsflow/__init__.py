@@ -8,12 +8,13 @@ __version__ = "0.2.0"
 # Imported on first use, so that a job loads only what it needs.
 _PUBLIC = {
     "CalculationError": "errors",
+    "CbsflowWarning": "errors",
     "InputError": "errors",
     "Limit": "analysis.limits",
     "basis_set_correction": "api",
     "energy": "api",
     "extrapolate": "api",
-    "fit_laws": "chemistry.laws",
+    "fit_laws": "numerics.laws",
     "open_results": "api",
 }
 __all__ = list(_PUBLIC)

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import sys
+import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Annotated
@@ -11,10 +12,11 @@ from typing import Annotated
 import typer
 
 from cbsflow import __version__
-from cbsflow.errors import CalculationError, InputError, refuse
+from cbsflow.errors import CalculationError, CbsflowWarning, InputError, refuse
 from cbsflow.io import store
 from cbsflow.io.files import write_text
 from cbsflow.io.formats import to_text
+from cbsflow.io.records import SEPARATOR
 from cbsflow.io.spreadsheet import to_csv
 from cbsflow.io.text import parse_mu
 from cbsflow.run import workflow as flow
@@ -77,6 +79,8 @@ def plan(study: StudyPath) -> None:
     plain_console(stderr=False).print(table)
     cost = sum(needs.seconds for needs in waiting.values()) / 60
     print(f"{len(found.jobs)} jobs, {len(waiting)} to do: about {cost:.1f} minutes on one core.")
+    if unchecked := flow.unreviewed_jobs(found):
+        print(flow.review_note(unchecked), file=sys.stderr)
     for note in found.notes + [f"Warning: {problem}" for problem in beyond_memory(waiting)]:
         print(note, file=sys.stderr)
 
@@ -132,17 +136,24 @@ def extrapolate(
     differences: Annotated[
         bool, typer.Option("--differences", help="They are energy differences, not totals.")
     ] = False,
+    unit: Annotated[
+        str | None, typer.Option(help="Of the table: hartree, mEh, kcal/mol, kJ/mol or eV.")
+    ] = None,
 ) -> None:
     """Limits and error bars for energies from any other program, as CSV on standard output."""
     from cbsflow.analysis.ladder import describe
     from cbsflow.analysis.limits import limits_table
+    from cbsflow.analysis.plausibility import require_plausible
     from cbsflow.io.table import read_ladders
+    from cbsflow.io.values import per_hartree
 
     try:
         range_separation = parse_mu(mu)
     except ValueError as error:
         raise InputError(f"--mu: {error}") from None
-    ladders = read_ladders(table)
+    ladders = read_ladders(table, per_hartree(unit or "hartree"))
+    for system, ladder in ladders.items():
+        require_plausible(f"{table}: {system}", ladder, differences, unit_stated=unit is not None)
     corrected = corrected or any(ladder.correction for ladder in ladders.values())
     context = describe(method, basis, range_separation, not all_electron, corrected, differences)
     rows = [(context.method, system, ladder, context) for system, ladder in ladders.items()]
@@ -171,7 +182,13 @@ def cipsi(
         pt2_max, pt2_error, max_determinants, natural_orbitals, seed, threads, memory, checkpoint
     )
     logging.getLogger("cbsflow").setLevel(logging.INFO)
-    print(to_text(solve(read_fcidump(fcidump, irrep), options).summary(), indent=2))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CbsflowWarning)
+        summary = solve(read_fcidump(fcidump, irrep), options).summary()
+    doubts = [str(found.message) for found in caught if found.category is CbsflowWarning]
+    for doubt in doubts:
+        print(f"Warning: {doubt}.", file=sys.stderr)
+    print(to_text(summary | {"warning": SEPARATOR.join(doubts)}, indent=2))
 
 
 def main() -> None:

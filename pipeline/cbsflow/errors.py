@@ -1,4 +1,4 @@
-"""The two ways in which cbsflow refuses to give a number."""
+"""The two ways in which cbsflow refuses to give a number, and the one in which it doubts one."""
 
 import sys
 from typing import NoReturn
@@ -14,6 +14,10 @@ class InputError(ValueError):
 
 class CalculationError(RuntimeError):
     """A calculation ran, but has no result that could be trusted."""
+
+
+class CbsflowWarning(UserWarning):
+    """A number is given, but there is reason to doubt it."""
 
 
 def refuse(error: Exception) -> NoReturn:

@@ -1,7 +1,8 @@
 """One xarray dataset from a study's jobs, and the table that is a view of it."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from cbsflow import catalogue
-from cbsflow.catalogue.quantities import E_TOTAL, STATUS, Quantity
+from cbsflow.analysis.doubts import joined, split
+from cbsflow.catalogue.method import Finding
+from cbsflow.catalogue.quantities import E_TOTAL, S2_SCF, STATE, STATUS, WARNING, Quantity
 from cbsflow.errors import InputError
 from cbsflow.io import store
 from cbsflow.io.formats import FORMAT, check_format, from_text, to_text
@@ -19,13 +22,15 @@ from cbsflow.io.records import CalculationRecord, PlanRecord, PointRecord, Resul
 
 DIMS = ("calculation", "system", "cardinal", "mu")
 _LARGEST_S2_CHANGE = 0.2  # along a ladder; more is another state
+_CHANGE_OF_STATE = "the SCF is not in the same state in every basis, so its limit cannot be trusted"
 
 
 def gather(plan: PlanRecord) -> xr.Dataset:
     """Every point of a plan. A point whose job has no result is NaN, with the status "failed"."""
     names = {name for point in plan.points for name in point.jobs.values()}
     results = {name: store.job_folder(name).result() for name in names}
-    rows = [_row(point, results) for point in plan.points]
+    rows = [_row(point, plan, results) for point in plan.points]
+    _mark_changes_of_state(plan.points, rows)
     coords: dict[str, list[Any]] = {
         "calculation": list(plan.calculations),
         "system": list(plan.systems),
@@ -50,19 +55,41 @@ def gather(plan: PlanRecord) -> xr.Dataset:
     return _described(dataset, plan, [result for result in results.values() if result])
 
 
-def _row(point: PointRecord, results: Mapping[str, Result | None]) -> dict[str, Value]:
+def _row(
+    point: PointRecord, plan: PlanRecord, results: Mapping[str, Result | None]
+) -> dict[str, Value]:
     row: dict[str, Value] = {
         q.name: 0.0 for q in catalogue.every_quantity().values() if q.everywhere
     }
     row |= {**point.values, STATUS.name: "done"}
+    warnings = [row.get(WARNING.name)]
     for kind, name in point.jobs.items():
         if result := results[name]:
             row |= result.values
+            warnings.append(result.values.get(WARNING.name))
         else:
             lost = [q.name for q in catalogue.every_method()[kind].gives if q.adds_to]
             row |= {**dict.fromkeys(lost, math.nan), STATUS.name: "failed"}
     _add_up(row, E_TOTAL)
+    system, calculation = plan.systems[point.system], plan.calculations[point.calculation]
+    chosen = catalogue.choices()[calculation.method]
+    finding = Finding(row, chosen, system.multiplicity, system.elements, calculation.keys)
+    for kind in point.jobs:
+        warnings += catalogue.every_method()[kind].doubts(finding)
+    row[WARNING.name] = joined(warnings)
     return row
+
+
+def _mark_changes_of_state(points: list[PointRecord], rows: list[dict[str, Value]]) -> None:
+    ladders = defaultdict(list)
+    for point, row in zip(points, rows, strict=True):
+        if STATE.name in row:
+            ladders[point.calculation, point.system, point.mu].append(row)
+    for ladder in ladders.values():
+        spins: Any = [row[S2_SCF.name] for row in ladder]
+        if len({row[STATE.name] for row in ladder}) > 1 or np.ptp(spins) > _LARGEST_S2_CHANGE:
+            for row in ladder:
+                row[WARNING.name] = joined([row[WARNING.name], _CHANGE_OF_STATE])
 
 
 def _add_up(row: dict[str, Value], whole: Quantity) -> float:
@@ -107,7 +134,10 @@ def _described(dataset: xr.Dataset, plan: PlanRecord, results: list[Result]) -> 
         "paper": plan.paper or "",
         "calculations": store.calculations_to_text(plan.calculations),
         "differences": to_text(plan.differences),
-        "notes": to_text(plan.notes + _warnings(dataset)),
+        "notes": to_text(
+            list(dict.fromkeys([*plan.notes, *_warnings(dataset), *_recomputed(plan)]))
+        ),
+        "difference_warnings": to_text(plan.difference_warnings),
         **{f"version_{p}": ", ".join(sorted(versions)) for p, versions in used.items()},
         **{f"version_{p}": metadata.version(p) for p in ("snakemake", "xarray")},
     }
@@ -115,21 +145,19 @@ def _described(dataset: xr.Dataset, plan: PlanRecord, results: list[Result]) -> 
 
 
 def _warnings(dataset: xr.Dataset) -> list[str]:
-    """What makes a number doubtful although its job ended well."""
-    table, found = energies_table(dataset), []
-    if "state" in table:
-        ladders = table[table["state"] != ""].groupby(["calculation", "system", "mu"], sort=False)
-        for (name, system, mu), ladder in ladders:
-            if ladder["state"].nunique() > 1 or np.ptp(ladder["s2_scf"]) > _LARGEST_S2_CHANGE:
-                found.append(
-                    f"Warning: in {name} at mu = {mu:g}, the SCF of {system} is not in the same "
-                    "state in every basis; its limit cannot be trusted."
+    """Each system's, once."""
+    by_system = energies_table(dataset).groupby("system", sort=False)[WARNING.name].agg(joined)
+    return [f"Warning: {name}: {text}." for name, cell in by_system.items() for text in split(cell)]
+
+
+def _recomputed(plan: PlanRecord) -> Iterator[str]:
+    for point in plan.points:
+        for name in point.jobs.values():
+            if (review := store.job_folder(name).review()) and review.fault:
+                yield (
+                    f"{point.system} in {point.calculation} was computed again, in place of the "
+                    f"result of cbsflow 0.1: {review.fault}."
                 )
-    if "warning" in table:
-        for row in table[table["warning"] != ""].to_dict("records"):
-            where = f"{row['calculation']}, {row['system']}, X = {row['cardinal']}"
-            found.append(f"Warning: {where}: {row['warning']}")
-    return found
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -151,6 +179,10 @@ def calculations_of(dataset: xr.Dataset) -> dict[str, CalculationRecord]:
 
 def differences_of(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
     return from_text(dataset.attrs["differences"])
+
+
+def difference_warnings_of(dataset: xr.Dataset) -> dict[str, str]:
+    return from_text(dataset.attrs.get("difference_warnings", "{}"))
 
 
 def notes_of(dataset: xr.Dataset) -> list[str]:

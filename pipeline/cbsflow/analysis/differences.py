@@ -3,8 +3,15 @@
 import pandas as pd
 import xarray as xr
 
-from cbsflow.analysis.dataset import DIMS, differences_of, energies_table, quantities_of
-from cbsflow.catalogue.quantities import E_TOTAL, HARTREE, InDifferences
+from cbsflow.analysis.dataset import (
+    DIMS,
+    difference_warnings_of,
+    differences_of,
+    energies_table,
+    quantities_of,
+)
+from cbsflow.analysis.doubts import joined, of_system
+from cbsflow.catalogue.quantities import E_TOTAL, HARTREE, WARNING, InDifferences
 from cbsflow.chemistry.units import PER_HARTREE
 
 _PLACE = ["calculation", "difference", "cardinal", "mu"]
@@ -19,16 +26,21 @@ def combine(dataset: xr.Dataset) -> pd.DataFrame:
     # A finished point lacks a part only where it is zero, as the triples of two electrons are.
     done = energies["status"] == "done"
     energies.loc[done, parts] = energies.loc[done, parts].fillna(0)
-    tables = []
+    if WARNING.name not in energies:  # the first release stored it only for CIPSI
+        energies[WARNING.name] = ""
+    own_warnings, tables = difference_warnings_of(dataset), []
     for name, terms in differences_of(dataset).items():
-        rows = energies.loc[energies["system"].isin(terms), [*DIMS, *parts]]
+        rows = energies.loc[energies["system"].isin(terms), [*DIMS, *parts, WARNING.name]]
+        rows[WARNING.name] = list(map(of_system, rows["system"], rows[WARNING.name]))
         rows[parts] = rows[parts].mul(rows["system"].map(terms), axis=0)
         rows[squared] **= 2
         groups = rows.groupby(["calculation", "cardinal", "mu"], sort=False)
         sums = groups[parts].sum(skipna=False)[groups.size() == len(terms)]
         sums[squared] **= 0.5
+        cells = groups[WARNING.name].agg(joined).reindex(sums.index)
+        sums[WARNING.name] = [joined([own_warnings.get(name), cell]) for cell in cells]
         tables.append(sums.reset_index().sort_values(["cardinal", "mu"]).assign(difference=name))
-    columns = [*_PLACE, *parts]
+    columns = [*_PLACE, *parts, WARNING.name]
     return pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
 
 
@@ -42,4 +54,4 @@ def differences_table(dataset: xr.Dataset) -> pd.DataFrame:
         for q in quantities_of(dataset)
         if q.in_differences is InDifferences.LINEAR and q.unit == HARTREE and q != E_TOTAL
     }
-    return table[_PLACE].assign(value=value, **units, **parts)
+    return table[_PLACE].assign(value=value, **units, **parts, warning=table[WARNING.name])

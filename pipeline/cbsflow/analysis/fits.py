@@ -7,20 +7,20 @@ from typing import Any
 import pandas as pd
 
 from cbsflow.analysis.ladder import Context
-from cbsflow.analysis.limits import limits
-from cbsflow.chemistry.laws import Laws, fit_laws
+from cbsflow.analysis.limits import limits, warning_at
 from cbsflow.chemistry.series import Ladder
+from cbsflow.numerics.laws import Laws, fit_laws
 
 
 def fits_table(found: Iterable[tuple[str, str, Ladder, Context]]) -> pd.DataFrame:
     """Both laws over every range of X, against the largest basis and the recommended limit."""
     keys = ["calculation", "quantity", "mu", "part", "reference", "x_min", "x_max"]
     rows = [
-        (calculation, quantity, context.mu, *fit)
+        (calculation, quantity, context.mu, *fit, warning_at(ladder, ladder.cardinals))
         for calculation, quantity, ladder, context in found
         for fit in _fits(ladder, context)
     ]
-    return pd.DataFrame(rows, columns=[*keys, *Laws._fields])
+    return pd.DataFrame(rows, columns=[*keys, *Laws._fields, "warning"])
 
 
 def _fits(ladder: Ladder, context: Context) -> Iterator[tuple[Any, ...]]:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from cbsflow.analysis.dataset import calculations_of, differences_of, energies_table
 from cbsflow.analysis.differences import combine
+from cbsflow.analysis.plausibility import require_wave_function
 from cbsflow.chemistry.elements import NUMBERS
 from cbsflow.chemistry.ladders import family
 from cbsflow.chemistry.series import Ladder
@@ -32,11 +33,12 @@ class Context:
 def describe(
     method: str, basis: str, mu: float, frozen_core: bool, corrected: bool, is_difference: bool
 ) -> Context:
-    """The context of energies that come from elsewhere. Any method's name is accepted."""
+    """The context of energies that come from elsewhere. Any wave function's name is accepted."""
     if not mu >= 0:
         raise InputError(f"mu cannot be negative, but is {mu}")
     method = method.lower().replace(" ", "")
     method = "hf" if method in ("scf", "rhf", "uhf", "rohf") else method
+    require_wave_function(method, mu)
     corrected = corrected or "f12" in method
     return Context(method, family(basis), mu, corrected, False, is_difference, frozen_core)
 
@@ -73,6 +75,7 @@ def _ladder(rows: pd.DataFrame) -> Ladder:
         last["e_correction"],
         rows["e_uncertainty"].fillna(0).to_numpy(float) if "e_uncertainty" in rows else 0.0,
         last["correlated_core"],
+        tuple(rows.get("warning", ())),
     )
 
 

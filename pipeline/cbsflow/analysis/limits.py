@@ -10,6 +10,7 @@ import pandas as pd
 
 from cbsflow.analysis import schemes as s
 from cbsflow.analysis.calibration import Calibration, calibration_for, step_size
+from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.ladder import Context
 from cbsflow.analysis.schemes import Cardinals, Energies, Scheme
 from cbsflow.chemistry.series import Ladder
@@ -31,10 +32,23 @@ class Limit:
     e_scf: float = math.nan
     e_corr: float = math.nan
     note: str = ""
+    warning: str = ""  # those of the energies that it rests on
 
 
 def limits(ladder: Ladder, context: Context) -> list[Limit]:
     """The recommended limit, then all others. A scheme that fails has no value, but a note."""
+    return [
+        replace(limit, warning=warning_at(ladder, limit.cardinals))
+        for limit in _limits(ladder, context)
+    ]
+
+
+def warning_at(ladder: Ladder, cardinals: Cardinals) -> str:
+    cells = zip(ladder.cardinals, ladder.warnings, strict=False)
+    return joined(cell for cardinal, cell in cells if cardinal in cardinals)
+
+
+def _limits(ladder: Ladder, context: Context) -> list[Limit]:
     x = ladder.cardinals
     if len(x) < 2:
         note = f"a limit needs at least 2 cardinal numbers, and there is {len(x) or 'none'}"
@@ -160,4 +174,5 @@ def limits_table(found: Iterable[tuple[str, str, Ladder, Context]]) -> pd.DataFr
     for unit, factor in PER_HARTREE.items():
         table[unit] = table["value"] * factor
         table[f"uncertainty_{unit}"] = table["uncertainty"] * factor
+    table["warning"] = table.pop("warning")
     return table

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from cbsflow.catalogue.job import Job
 from cbsflow.chemistry.fitting import Fit, Products, choose_fit, make_fit
 from cbsflow.chemistry.molecule import Molecule
+from cbsflow.chemistry.symmetry import PointGroup, no_symmetry
 from cbsflow.io.records import Estimate
 
 MB = 1e6  # bytes
@@ -65,10 +66,14 @@ class Size:
     mu: float
     choice: str  # of the integrals
     n: int  # basis functions
-    order: int  # of the point group
+    group: PointGroup
     spins: int  # 1 for a closed shell
     occupied: int  # correlated α orbitals
     virtual: int  # β orbitals
+
+    @property
+    def order(self) -> int:
+        return self.group.order
 
     @property
     def grid_points(self) -> float:
@@ -77,13 +82,12 @@ class Size:
     @property
     def rank(self) -> float:
         """Of the factors that exchange and MP2 would use."""
-        group = self.molecule.system.group
-        return _rank(make_fit(self.molecule.centres, group, self.mu, Products.OCCUPIED_ANY))
+        return _rank(make_fit(self.molecule.centres, self.group, self.mu, Products.OCCUPIED_ANY))
 
     def integrals(self, products: Products) -> Cost:
         """Making them, and a dozen passes over them. J always has the whole interaction."""
         mu = math.inf if products is Products.DENSITY else self.mu
-        fit = _fit(self.molecule, mu, products, self.choice)
+        fit = _fit(self.molecule, self.group, mu, products, self.choice)
         heaviest = max(centre.z for centre in self.molecule.centres)
         contraction = 1 + heaviest / _ELECTRONS_PER_DOUBLING
         return self._fitted(fit, contraction) if fit else self._exact(contraction)
@@ -111,7 +115,7 @@ class Size:
         n, pairs = self.n, self.spins * self.occupied * self.n
         cycles = self.integrals(Products.OCCUPIED_ANY)
         once = cycles._replace(seconds=cycles.seconds / 2)
-        fit = _fit(self.molecule, self.mu, Products.OCCUPIED_ANY, self.choice)
+        fit = _fit(self.molecule, self.group, self.mu, Products.OCCUPIED_ANY, self.choice)
         if fit is None:
             half_and_whole = DOUBLE * pairs * (n**2 / 2 + pairs)
             return [once, Cost(_TRANSFORM_SECONDS * pairs * n**3, half_and_whole)]
@@ -122,21 +126,24 @@ class Size:
 def size_of(job: Job) -> Size:
     molecule, scf = job.molecule, job.scf.options
     (alpha, beta), n = molecule.nelec, molecule.functions
+    broken = scf.reference is not None
     return Size(
         molecule,
         float(scf.mu),
         scf.integrals,
         n,
-        molecule.system.group.order,
-        spins=1 if alpha == beta else 2,
+        no_symmetry(len(molecule.centres)) if broken else molecule.system.group,
+        spins=1 if alpha == beta and not broken else 2,
         occupied=alpha - getattr(job.options, "frozen", 0),
         virtual=n - beta,
     )
 
 
 @lru_cache(maxsize=64)
-def _fit(molecule: Molecule, mu: float, products: Products, choice: str) -> Fit | None:
-    return choose_fit(molecule.centres, molecule.system.group, mu, products, choice)
+def _fit(
+    molecule: Molecule, group: PointGroup, mu: float, products: Products, choice: str
+) -> Fit | None:
+    return choose_fit(molecule.centres, group, mu, products, choice)
 
 
 def _rank(fit: Fit) -> float:

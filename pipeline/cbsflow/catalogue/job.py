@@ -76,6 +76,7 @@ class Point:
     mu: float
     frozen: int
     jobs: dict[str, Job]  # by kind, the SCF first
+    warnings: tuple[str, ...] = ()  # those that are known beforehand
 
     @property
     def scf(self) -> Job:

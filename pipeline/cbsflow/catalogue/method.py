@@ -1,15 +1,17 @@
 """An entry of the catalogue: all that the program knows of one kind of job."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cbsflow.catalogue.options import Correlated, Key, Options
 from cbsflow.catalogue.quantities import Quantity
 from cbsflow.chemistry.fitting import Products
 from cbsflow.chemistry.molecule import Molecule
+from cbsflow.io.records import Json, Value
 from cbsflow.io.values import flag
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 # A function, or "module:name" for one whose module is too heavy to import while planning.
 Lazy = str | Callable[..., Any]
+Cored = TypeVar("Cored", bound=Correlated)
 
 
 def resolve(function: Lazy) -> Callable[..., Any]:
@@ -42,6 +45,7 @@ class Request:
 
     method: "Method"
     mus: list[float]
+    keys: Mapping[str, Json]
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,38 @@ class Site:
     molecule: Molecule
     mu: float
     frozen: int
+    cores: dict[str, int] | None = None
 
     @property
     def correlated_electrons(self) -> int:
         return sum(self.molecule.nelec) - 2 * self.frozen
 
 
-def with_frozen_core(options: Correlated, site: Site, fewest: int = 2) -> Correlated | None:
+@dataclass(frozen=True)
+class Finding:
+    """The values of a finished point, and what they are of."""
+
+    values: Mapping[str, Value]
+    method: "Method"  # the calculation's
+    multiplicity: int
+    elements: Collection[str]
+    keys: Mapping[str, Json]
+
+    def number(self, quantity: Quantity) -> float:
+        """NaN if it was not stored."""
+        value = self.values.get(quantity.name)
+        return value if isinstance(value, int | float) else math.nan
+
+
+def with_core(options: Cored, site: Site) -> Cored:
+    return replace(options, frozen=site.frozen, cores=site.cores)
+
+
+def with_frozen_core(options: Cored, site: Site, fewest: int = 2) -> Cored | None:
     """None where there is nothing to correlate: no interaction, or fewer electrons than these."""
     if site.mu == 0 or site.correlated_electrons < fewest:
         return None
-    return replace(options, frozen=site.frozen)
+    return with_core(options, site)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +112,8 @@ class Method:
     prepare: Callable[[Any, Site], Options | None] = with_frozen_core
     on_correlation: Callable[[Any], bool] = lambda options: False  # else it follows the SCF
     objections: Callable[[Any, Request], Iterable[str]] = lambda options, request: ()
+    # Warnings about a finished point. Each may end with its figures, in brackets.
+    doubts: Callable[[Finding], Iterable[str]] = lambda finding: ()
     chosen_as: str = ""  # its word under `method:`, if that is not its name
     switch: str = ""  # a key, true or false, that asks for an addition
     tolerates: tuple[str, ...] = ()  # other methods' keys, which it accepts and has no use for

@@ -65,3 +65,4 @@ class Options:
 @dataclass(frozen=True)
 class Correlated(Options):
     frozen: int = derived(0)  # orbitals
+    cores: dict[str, int] | None = None  # by element, where they are not plain from their number

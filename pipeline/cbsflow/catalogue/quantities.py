@@ -47,16 +47,27 @@ BASIS = Quantity("basis", in_report=True)
 BASIS_FUNCTIONS = Quantity("basis_functions")
 FROZEN_ORBITALS = Quantity("frozen_orbitals", in_report=True)
 CORRELATED_CORE = Quantity("correlated_core", in_differences=InDifferences.LINEAR)
+WARNING = Quantity("warning", in_report=True)  # any job may add to it
 OF_EVERY_POINT = (
     *(E_TOTAL, E_SCF, E_CORR, E_CORRECTION),
-    *(BASIS, BASIS_FUNCTIONS, FROZEN_ORBITALS, CORRELATED_CORE, STATUS),
+    *(BASIS, BASIS_FUNCTIONS, FROZEN_ORBITALS, CORRELATED_CORE, STATUS, WARNING),
 )
 
 # Of the SCF.
 S2_SCF = Quantity("s2_scf", in_report=True)
-STATE = Quantity("state")
+STATE = Quantity("state", in_report=True)  # multiplicity and irrep
+OCCUPATION = Quantity("occupation")
+STATE_OVERLAP = Quantity("state_overlap")  # the least of any valence orbital with the chosen state
+# From the small basis in which the state was chosen.
+NEXT_STATE = Quantity("next_state")
+STATE_GAP = Quantity("state_gap", HARTREE)
+INSTABILITY = Quantity("instability", HARTREE)
 DROPPED_ORBITALS = Quantity("dropped_orbitals", in_report=True)
 SCF_INTEGRALS = Quantity("scf_integrals")
+
+# Of coupled cluster.
+T1 = Quantity("t1", in_report=True)
+D1 = Quantity("d1", in_report=True)
 
 # Of configuration interaction.
 S2 = Quantity("s2")
@@ -69,7 +80,6 @@ E_EXTRAPOLATED = Quantity("e_corr_extrapolated", HARTREE)
 E_EXTRAPOLATED_UNCERTAINTY = Quantity("e_corr_extrapolated_uncertainty", HARTREE)
 # The 95 % half-width of the point's own energy.
 E_UNCERTAINTY = Quantity("e_uncertainty", HARTREE, in_differences=InDifferences.IN_QUADRATURE)
-WARNING = Quantity("warning")
 # One value for each round of CIPSI, in the order of the fields of cipsi.Round.
 ROUNDS = (
     Quantity("round_determinants"),

@@ -10,17 +10,39 @@ GHOST = "ghost-"
 _MADELUNG = (0, 0, 1, 0, 1, 0, 2, 1, 0, 2, 1, 0, 3, 2, 1)
 # Electrons that the neutral atom moves from its outer s shell to d, against that order.
 _S_TO_D = {"Cr": 1, "Cu": 1, "Nb": 1, "Mo": 1, "Ru": 1, "Rh": 1, "Pd": 2, "Ag": 1, "Pt": 1, "Au": 1}
-# Frozen orbitals up to each element. Shells that lie among the valence levels of a ligand
-# (3p of K, 3d of Ga) stay correlated, so that the lowest orbitals are always the core.
+_D_AND_F = (("Sc", "Cu"), ("Y", "Ag"), ("La", "Au"))
+# Frozen orbitals up to each element. Shells that bond with a ligand's valence levels
+# (3p of K, 3d of Ga) stay correlated.
 _CORE_UP_TO = (
     ("He", 0), ("Ne", 1), ("Zn", 5), ("Ge", 9), ("Cd", 14),
     ("Sb", 18), ("Lu", 23), ("Hg", 30), ("Bi", 34), ("Rn", 39),
 )  # fmt: skip
 
 
+# Covalent radii in picometres, H to Xe: Cordero et al., Dalton Trans. 2008, 2832; low spin.
+_RADII = (
+    31, 28, 128, 96, 84, 76, 71, 66, 57, 58, 166, 141, 121, 111, 107, 105, 102, 106,
+    203, 176, 170, 160, 153, 139, 139, 132, 126, 124, 132, 122, 122, 120, 119, 120, 120, 116,
+    220, 195, 190, 175, 164, 154, 147, 146, 142, 139, 145, 144, 142, 139, 139, 138, 139, 140,
+)  # fmt: skip
+
+
+def covalent_radius(element: str) -> float:
+    """In ångström. Beyond Xe, that of the element above it, or of Y for a lanthanide."""
+    z = NUMBERS[element]
+    if z > NUMBERS["Xe"]:
+        z = min(z - 18, NUMBERS["Y"]) if z <= NUMBERS["Lu"] else z - 32
+    return _RADII[z - 1] / 100
+
+
 def nuclear_charge(label: str) -> int:
     """Z of an element, and 0 of a ghost atom."""
     return 0 if label.startswith(GHOST) else NUMBERS[label]
+
+
+def is_transition_metal(element: str) -> bool:
+    """With a d or f shell that can be open."""
+    return any(NUMBERS[first] <= NUMBERS[element] <= NUMBERS[last] for first, last in _D_AND_F)
 
 
 def core_orbitals(z: int, ecp_electrons: int = 0) -> int:

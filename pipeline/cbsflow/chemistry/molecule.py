@@ -50,6 +50,15 @@ class Molecule:
         alpha, beta = (math.comb(self.functions - frozen, n - frozen) for n in self.nelec)
         return max(1, alpha * beta // self.system.group.order)
 
+    def cores(self, frozen_core: FrozenCore) -> dict[str, int]:
+        """Frozen orbitals by element: the usual ones, where `frozen_core` does not name others."""
+        given = frozen_core if isinstance(frozen_core, dict) else {}
+        return {
+            e: given.get(e, given.get("default", core_orbitals(NUMBERS[e], own.ecp_electrons)))
+            for e, own in self.basis.items()
+            if e in self.system.composition
+        }
+
     def frozen_orbitals(self, frozen_core: FrozenCore) -> int:
         """Raises ValueError if a given number exceeds the doubly occupied orbitals."""
         if isinstance(frozen_core, bool):
@@ -60,8 +69,6 @@ class Molecule:
                     f"{frozen_core} frozen orbitals, but only {self.nelec[1]} are full"
                 )
             return frozen_core
-        total = 0
-        for element, count in self.system.composition.items():
-            usual = core_orbitals(NUMBERS[element], self.basis[element].ecp_electrons)
-            total += count * frozen_core.get(element, frozen_core.get("default", usual))
+        cores = self.cores(frozen_core)
+        total = sum(count * cores[element] for element, count in self.system.composition.items())
         return min(total, self.nelec[1])

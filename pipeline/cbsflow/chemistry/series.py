@@ -15,6 +15,7 @@ class Ladder:
     correction: float = 0.0  # the basis-set correction within the last total
     noise: np.ndarray | float = 0.0  # 95 % half-widths of the energies themselves
     correlated_core: float = 0.0  # core orbitals that are not frozen
+    warnings: tuple[str, ...] = ()  # for each cardinal, if there are any
 
     @property
     def rest(self) -> np.ndarray:

@@ -12,6 +12,10 @@ class ElementBasis:
     name: str
     shells: Shells
     ecp: Ecp | None
+    # Of one from a file: what was passed over, and what the file says of itself.
+    notes: tuple[str, ...] = ()
+    cartesian: bool = False
+    title: str = ""
 
     @property
     def ecp_electrons(self) -> int:
@@ -41,3 +45,19 @@ class Centre(NamedTuple):
 
 def count_functions(shells: Shells) -> int:
     return sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells)
+
+
+def tidy(shells: Shells) -> Shells:
+    """The same functions without zero coefficients, in general contractions where they share."""
+    columns: dict[tuple[int, tuple[float, ...]], list[list[float]]] = {}
+    for l, *rest in shells:
+        rows = [row for row in rest if not isinstance(row, int)]  # PySCF may put κ after l
+        for k in range(1, len(rows[0])):
+            used = [row for row in rows if row[k] != 0]
+            key = (l, tuple(float(row[0]) for row in used))
+            columns.setdefault(key, []).append([float(row[k]) for row in used])
+    return [
+        [l, *map(list, zip(exponents, *coefficients, strict=True))]
+        for (l, exponents), coefficients in sorted(columns.items(), key=lambda item: item[0][0])
+        if exponents
+    ]

@@ -12,8 +12,29 @@ import numpy as np
 MAX_IRREPS = 8  # those of D2h
 TOLERANCE = 2e-5  # bohr; moving atoms this far onto symmetric places changes E by about 1e-10 Eh
 
+# (order, twofold axes, inversion) -> the group
+_GROUPS = {
+    (1, 0, False): "C1", (2, 0, False): "Cs", (2, 0, True): "Ci", (2, 1, False): "C2",
+    (4, 1, False): "C2v", (4, 1, True): "C2h", (4, 3, False): "D2", (8, 3, True): "D2h",
+}  # fmt: skip
+# Each irrep, and the axes along which one of its functions is odd
+_X, _Y, _Z = 1, 2, 4
+_IRREPS = {
+    "C1": {"A": 0},
+    "Cs": {"A'": 0, "A''": _Z},
+    "Ci": {"Ag": 0, "Au": _Z},
+    "C2": {"A": 0, "B": _X},
+    "C2v": {"A1": 0, "A2": _X | _Y, "B1": _X, "B2": _Y},
+    "C2h": {"Ag": 0, "Bg": _X | _Z, "Au": _Z, "Bu": _X},
+    "D2": {"A": 0, "B1": _Z, "B2": _Y, "B3": _X},
+    "D2h": {
+        **{"Ag": 0, "B1g": _X | _Y, "B2g": _X | _Z, "B3g": _Y | _Z},
+        **{"Au": _X | _Y | _Z, "B1u": _Z, "B2u": _Y, "B3u": _X},
+    },
+}
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class PointGroup:
     """Operation k is the product of the generators in the bits of k."""
 
@@ -33,8 +54,29 @@ class PointGroup:
 
     def irrep_of(self, parity: int) -> int:
         """The irrep of a function at the origin that is odd along the axes in `parity`."""
-        generators = [1 << bit for bit in range(self.order.bit_length() - 1)]
-        return sum(k for k in generators if (self.flips[k] & parity).bit_count() % 2)
+        return sum(k for k in self.generators if (self.flips[k] & parity).bit_count() % 2)
+
+    @property
+    def generators(self) -> list[int]:
+        return [1 << bit for bit in range(self.order.bit_length() - 1)]
+
+    @property
+    def twofold_axes(self) -> int:
+        return sum(flip.bit_count() == 2 for flip in self.flips)
+
+    @property
+    def name(self) -> str:
+        return _GROUPS[self.order, self.twofold_axes, 0b111 in self.flips]
+
+    @property
+    def irrep_names(self) -> list[str]:
+        """By irrep. They are Mulliken's if the axes are his, as those of `frames` are."""
+        names = {self.irrep_of(parity): name for name, parity in _IRREPS[self.name].items()}
+        return [names[irrep] for irrep in range(self.order)]
+
+
+def no_symmetry(atoms: int) -> PointGroup:
+    return PointGroup((0,), np.arange(atoms)[None])
 
 
 def axis_signs(flip: int) -> np.ndarray:
@@ -64,32 +106,3 @@ def find_group(labels: Sequence[str], coords: np.ndarray, tolerance: float = 1e-
             flips += [flip ^ other for other in flips]
             images += [distance.argmin(axis=1)[image] for image in images]
     return PointGroup(tuple(flips), np.array(images))
-
-
-def standard_orientation(labels: Sequence[str], coords: np.ndarray) -> np.ndarray:
-    """The geometry (bohr) on its principal axes, and exactly as symmetric as it nearly is."""
-    kinds = np.unique(labels, return_inverse=True)[1] + 1
-    centred = coords - np.average(coords, axis=0, weights=kinds)
-    moments, axes = np.linalg.eigh(centred.T @ (kinds[:, None] * centred))
-    frames = [centred @ axes]
-    if moments[1] > 1e-6 and np.diff(moments).min() < 1e-2 * moments[2]:
-        frames += _frames_through_atoms(frames[0], kinds)  # a top's own axes are arbitrary
-    groups = [find_group(labels, frame, TOLERANCE) for frame in frames]
-    frame, group = max(zip(frames, groups, strict=True), key=lambda pair: pair[1].order)
-    copies = [frame[i] * axis_signs(f) for f, i in zip(group.flips, group.images, strict=True)]
-    symmetric: np.ndarray = np.mean(copies, axis=0)
-    return np.where(abs(symmetric) < 1e-12, 0.0, symmetric)
-
-
-def _frames_through_atoms(coords: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
-    """Frames spanned by one atom and each of its nearest equivalents."""
-    radius = np.linalg.norm(coords, axis=1)
-    frames = []
-    for atom in np.argsort(-radius, kind="stable")[:3]:
-        alike = np.flatnonzero((kinds == kinds[atom]) & (abs(radius - radius[atom]) < 1e-3))
-        for other in alike[:12]:
-            first, second = coords[atom] + coords[other], coords[atom] - coords[other]
-            if np.linalg.norm(np.cross(first, second)) > 1e-3:
-                axes = np.linalg.qr(np.column_stack([first, second]), mode="complete")[0]
-                frames.append(coords @ axes)
-    return frames

@@ -1,7 +1,8 @@
 """A molecule with its charge and spin, checked."""
 
+import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from cbsflow.chemistry.elements import (
     nuclear_charge,
     unpaired_electrons,
 )
-from cbsflow.chemistry.symmetry import PointGroup, find_group, standard_orientation
+from cbsflow.chemistry.frames import standard_orientation
+from cbsflow.chemistry.symmetry import PointGroup, find_group
 from cbsflow.chemistry.units import BOHR
 
 CLOSEST_NUCLEI = 0.1  # ångström
 CLOSEST_GHOST = 1e-4
+_PRIMES = str.maketrans({"′": "'", "’": "'", '"': "''", "”": "''"})
 
 
 class Atom(NamedTuple):
@@ -40,6 +43,8 @@ class System:
     atoms: tuple[Atom, ...]
     charge: int
     multiplicity: int
+    irrep: str = ""  # of the state, if the user names it
+    anchor: tuple[Atom, ...] = ()  # along a scan: where its state is chosen, less ghosts
 
     @property
     def electrons(self) -> int:
@@ -56,14 +61,44 @@ class System:
         order = sorted(counts, key=lambda e: (e != "C", e != "H" or "C" not in counts, e))
         return "".join(e + (str(counts[e]) if counts[e] > 1 else "") for e in order)
 
+    @property
+    def labels(self) -> list[str]:
+        return [atom.label for atom in self.atoms]
+
+    @property
+    def coords(self) -> np.ndarray:
+        """[atom, xyz] in bohr."""
+        return _coords(self.atoms)
+
     @cached_property
     def group(self) -> PointGroup:
-        labels = [atom.label for atom in self.atoms]
-        return find_group(labels, standard_orientation(labels, _coords(self.atoms)))
+        return find_group(self.labels, standard_orientation(self.labels, self.coords))
+
+    def moved_to(self, coords: np.ndarray) -> "System":
+        places = zip(self.labels, coords.tolist(), strict=True)
+        return replace(self, atoms=tuple(Atom(label, *place) for label, place in places))
+
+    def without_ghosts(self) -> "System":
+        real = tuple(atom for atom in self.atoms if not atom.is_ghost)
+        return self if len(real) == len(self.atoms) else replace(self, atoms=real)
 
 
 def _coords(atoms: tuple[Atom, ...]) -> np.ndarray:
     return np.array([atom[1:] for atom in atoms])
+
+
+def with_irrep(system: System, word: str) -> System:
+    """Raises ValueError unless the word names an irrep of the system's Abelian group."""
+    group = system.without_ghosts().group
+    plain = unicodedata.normalize("NFKC", word).lower().replace(" ", "").replace("_", "")
+    plain = plain.translate(_PRIMES).removeprefix(str(system.multiplicity))
+    by_word = {name.lower(): name for name in group.irrep_names}
+    if plain not in by_word:
+        raise ValueError(
+            f"{word!r} is not a state of multiplicity {system.multiplicity} in {group.name}, the "
+            f"Abelian group of this geometry; choose from {', '.join(by_word.values())}"
+        )
+    return replace(system, irrep=by_word[plain])
 
 
 def make_system(atoms: tuple[Atom, ...], charge: int, multiplicity: int | None) -> System:

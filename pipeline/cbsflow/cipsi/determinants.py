@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.compiled import inline, kernel
+from cbsflow.numerics.compiled import inline, kernel
 
 PARTS = 16  # work is always cut in the same pieces, so that no sum depends on the threads
 BLOCK_BITS = 5  # the lowest bits of a key are kept free for a pair's block

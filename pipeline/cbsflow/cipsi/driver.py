@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 from dataclasses import replace
 from itertools import combinations
 
@@ -19,9 +20,9 @@ from cbsflow.cipsi.selection import Candidates, single_excitations
 from cbsflow.cipsi.space import Machinery, Space, State
 from cbsflow.cipsi.spin import spin_complete
 from cbsflow.cipsi.wavefunction import WaveFunction
-from cbsflow.compiled import Parallel, thread_pool
-from cbsflow.errors import CalculationError
+from cbsflow.errors import CalculationError, CbsflowWarning
 from cbsflow.integrals.pairs import transform_packed
+from cbsflow.numerics.compiled import Parallel, thread_pool
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ def solve(problem: Problem, options: Options | None = None) -> Result:
         del rotated
         result = _Run(problem, options, machinery, progress).finish()
     if result.warning:
-        log.warning(result.warning)
+        warnings.warn(result.warning, CbsflowWarning, stacklevel=2)
     return result
 
 

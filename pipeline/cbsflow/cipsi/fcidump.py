@@ -12,14 +12,19 @@ from typing import TextIO
 
 import numpy as np
 
+from cbsflow.chemistry.symmetry import MAX_IRREPS
 from cbsflow.cipsi.problem import Problem, make_problem, respects_symmetry
-from cbsflow.errors import InputError
+from cbsflow.errors import CbsflowWarning, InputError
 from cbsflow.integrals.pairs import pair_index
 from cbsflow.io.text import open_text, parse_number, shorten
 
 log = logging.getLogger(__name__)
 
 MAX_ORBITALS = 300
+_NUMBERS = ("NORB", "NELEC", "MS2", "ORBSYM", "ISYM")
+_MUST_BE_OFF = ("UHF", "IUHF", "TREL", "SYMLZ", "NPROP", "ST", "COMPLEX")
+_DESCRIPTIVE = ("PNTGRP", "OCC", "CLOSED", "SYML", "PROPBITLEN", "III")
+_NEGLIGIBLE = 1e-6  # hartree; a file may leave out a smaller integral's twin
 _LINES_AT_ONCE = 20_000
 _ROW = np.dtype([("value", float), ("indices", np.int32, 4)])
 
@@ -30,13 +35,7 @@ def read_fcidump(path: Path, irrep: int | None = None) -> Problem:
         header, line = _read_header(file, path)
         n, nelec = _sizes(header, path)
         one, two, constant = _read_integrals(file, path, line, n)
-    labels = np.array(header.get("ORBSYM", [1] * n))
-    first = int(labels.min(initial=1) > 0)  # Molpro counts irreps from 1, and PySCF from 0
-    irreps = (labels - first) % 10  # PySCF adds tens for linear molecules
-    if labels.shape != (n,) or labels.min() < 0:
-        raise InputError(f"{path}:1: ORBSYM must have NORB = {n} labels, none negative")
-    if irreps.max() > 7 or not respects_symmetry(one, two, irreps):
-        raise InputError(f"{path}:1: ORBSYM does not match the integrals; remove it to use none")
+    irreps, first = _irreps(np.array(header.get("ORBSYM", [1] * n)), one, two, path)
     wanted = None if irrep is None else irrep - first
     # Programs write ISYM=1 whatever the state, so only another value is a request.
     if wanted is None and header.get("ISYM", [1])[0] > 1:
@@ -50,33 +49,64 @@ def read_fcidump(path: Path, irrep: int | None = None) -> Problem:
     return problem
 
 
+def _irreps(
+    labels: np.ndarray, one: np.ndarray, two: np.ndarray, path: Path
+) -> tuple[np.ndarray, int]:
+    """And what they are counted from: 1 in Molpro, and 0 in PySCF, whose labels may lack a 0."""
+    if labels.shape != (len(one),) or labels.min() < 0:
+        raise InputError(f"{path}:1: ORBSYM must have NORB = {len(one)} labels, none negative")
+    for first in (1, 0) if labels.min() else (0,):
+        irreps = (labels - first) % 10  # PySCF adds tens for linear molecules
+        if irreps.max() < MAX_IRREPS and respects_symmetry(one, two, irreps):
+            return irreps, first
+    raise InputError(f"{path}:1: ORBSYM does not match the integrals; remove it to use none")
+
+
 def _read_header(file: TextIO, path: Path) -> tuple[dict[str, list[int]], int]:
     """The namelist, and how many lines it takes."""
     text = ""
     for number in range(1, 2 * MAX_ORBITALS):
-        text += file.readline(10_000).upper()
+        text += re.sub("!.*", "", file.readline(10_000).upper())
         if text.strip() and not re.match(r"\s*[&$]FCI", text):
             raise InputError(f"{path}:{number}: an FCIDUMP file begins with &FCI")
         if end := re.search(r"[&$]END|/", text):
             break
     else:
         raise InputError(f"{path}:1: the header has no &END")
-    parts = re.split(r"([A-Z_]\w*)\s*=", text[: end.start()])
+    names = list(re.finditer(r"([A-Z_]\w*)\s*=", text[: end.start()]))
+    stray = text[: (names or [end])[0].start()].strip()[len("&FCI") :] + text[end.end() :]
+    if stray.strip(" \t\n,/"):
+        raise InputError(f"{path}:{number}: {shorten(stray.strip())!r} is not part of a header")
     header: dict[str, list[int]] = {}
-    for key, value in zip(parts[1::2], parts[2::2], strict=True):
-        words = value.replace(",", " ").split()
-        if (
-            key in ("UHF", "IUHF", "TREL")
-            and words
-            and words[0].strip(".") not in ("0", "F", "FALSE")
-        ):
-            raise InputError(f"{path}:1: {key} is set, but only real restricted orbitals are read")
-        if key in ("NORB", "NELEC", "MS2", "ORBSYM", "ISYM"):
-            items = [re.fullmatch(r"(?:(\d{1,3})\*)?([+-]?\d{1,9})", word) for word in words]
-            if not items or not all(items):
-                raise InputError(f"{path}:1: {key} must be whole numbers, not {shorten(value)!r}")
-            header[key] = [int(m[2]) for m in items if m for _ in range(int(m[1] or 1))]
+    for name, following in zip(names, [*names[1:], end], strict=True):
+        key, value = name[1], text[name.end() : following.start()]
+        where = f"{path}:{text.count(chr(10), 0, name.start()) + 1}"
+        if key in header:
+            raise InputError(f"{where}: {key} is given twice")
+        header[key] = _values(key, value.replace(",", " ").split(), where)
     return header, number
+
+
+def _values(key: str, words: list[str], where: str) -> list[int]:
+    if key in _NUMBERS:
+        items = [re.fullmatch(r"(?:(\d{1,3})\*)?([+-]?\d{1,9})", word) for word in words]
+        values = [int(m[2]) for m in items if m for _ in range(int(m[1] or 1))]
+        if not values or not all(items) or (len(values) > 1 and key != "ORBSYM"):
+            raise InputError(
+                f"{where}: {key} must be whole numbers, not {shorten(' '.join(words))!r}"
+            )
+        return values
+    if key in _MUST_BE_OFF:
+        if not {word.split("*")[-1].strip(".") for word in words} <= {"0", "F", "FALSE"}:
+            raise InputError(f"{where}: {key} is set, but only real restricted orbitals are read")
+    elif key in _DESCRIPTIVE:
+        log.warning("%s: %s does not enter the Hamiltonian, and is not used.", where, key)
+    else:
+        raise InputError(
+            f"{where}: the key {key} is not understood; remove it if the integrals are over real "
+            "restricted orbitals and mean the same without it"
+        )
+    return []
 
 
 def _sizes(header: dict[str, list[int]], path: Path) -> tuple[int, tuple[int, int]]:
@@ -99,6 +129,7 @@ def _read_integrals(
     pairs = math.comb(n + 1, 2)
     one, two, constant = np.zeros((n, n)), np.zeros((pairs, pairs)), None
     index, seen_one = pair_index(n), False
+    orders = np.zeros(two.shape, np.uint8)  # bit 0: (pq|rs) was given; bit 1: (pq|sr) was
     while lines := list(islice(file, _LINES_AT_ONCE)):
         rows = _parse(lines, path, line)
         value, (p, q, r, s) = rows["value"], rows["indices"].T - 1
@@ -117,13 +148,45 @@ def _read_integrals(
             now = np.where(before != 0, before, matrix[left, right])
             bad[chosen] = abs(now - value[chosen]) > 1e-7
         _refuse_first(bad, lines, path, line, "this integral is also given with another value")
-        constant = next(iter(value[other & (p == -1)][::-1]), constant)
+        crossed = (p[is_two] > q[is_two]) != (r[is_two] > s[is_two])
+        place = np.maximum(left, right), np.minimum(left, right)
+        for bit, given in ((1, ~crossed), (2, crossed)):
+            orders[place[0][given], place[1][given]] |= bit
+        is_constant = other & (p == -1)
+        if is_constant.any():
+            constant = value[is_constant][0] if constant is None else constant
+            twice = is_constant & (value != constant)
+            _refuse_first(twice, lines, path, line, "a second core energy; are the spins apart?")
         seen_one |= bool(is_one.any())
         line += len(lines)
-    if constant is None or not seen_one:
+    _require_eightfold(two, orders, path)
+    if constant is not None and seen_one:
+        return one, two, float(constant)
+    # The constant comes last, so a file that lacks it may have lost more.
+    if not seen_one or 0 < np.count_nonzero(one.diagonal()) < n:
         missing = "one-electron integrals" if not seen_one else "core energy (indices 0 0 0 0)"
         raise InputError(f"{path}:{line}: the file ends without its {missing}; is it cut short?")
-    return one, two, float(constant)
+    doubt = f"{path}: the constant (indices 0 0 0 0) is missing, and is taken as 0"
+    warnings.warn(doubt, CbsflowWarning, stacklevel=3)
+    return one, two, 0.0
+
+
+def _require_eightfold(two: np.ndarray, orders: np.ndarray, path: Path) -> None:
+    """A file that lists both (pq|rs) and (pq|sr) means zero where it lists only one."""
+    p, q = np.tril_indices(math.isqrt(2 * len(two)))
+    (unlike,) = np.nonzero(p != q)
+    if not any((orders[row, unlike] == 3).any() for row in unlike):
+        return
+    for row in unlike:
+        lone = np.isin(orders[row, unlike], (1, 2)) & (abs(two[row, unlike]) > _NEGLIGIBLE)
+        if lone.any():
+            i, j, k, l = (
+                index[pair] + 1 for pair in (row, unlike[lone.argmax()]) for index in (p, q)
+            )
+            raise InputError(
+                f"{path}: ({i} {j}|{k} {l}) and ({i} {j}|{l} {k}) differ, so the integrals lack "
+                "the eightfold symmetry of real orbitals"
+            )
 
 
 def _filled(lines: list[str], before: int) -> Iterator[tuple[int, str]]:

@@ -1,7 +1,7 @@
 """A Hamiltonian, the state that is wanted of it, and the determinant to start from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -83,6 +83,30 @@ def make_problem(
     return Problem(one, two, float(constant), labels, start.astype(np.int16))
 
 
+def in_irrep(problem: Problem, irrep: int) -> Problem:
+    """The same Hamiltonian and spin, from the lowest determinant of an irrep."""
+    if irrep == problem.irrep:
+        return problem
+    start = _lowest_determinant(
+        problem.one_body, problem.two_body, problem.irreps, *problem.nelec, irrep
+    )
+    return replace(problem, start=start.astype(np.int16))
+
+
+def determinant_energy(problem: Problem) -> float:
+    """Of the one that it starts from."""
+    levels, repulsion = _diagonal_terms(problem.one_body, problem.two_body)
+    pairs = repulsion[np.ix_(problem.start, problem.start)]
+    return problem.constant + float(levels[problem.start].sum() + pairs.sum() / 2)
+
+
+def _diagonal_terms(one: np.ndarray, two: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """h_pp, and the repulsion between two spin orbitals."""
+    index = pair_index(one.shape[-1])
+    j, k = two[np.ix_(index.diagonal(), index.diagonal())], two[index, index]
+    return one.diagonal(axis1=1, axis2=2).ravel(), np.block([[j - k, j], [j, j - k]])
+
+
 def _packed(eri: np.ndarray, n: int) -> np.ndarray:
     pairs = math.comb(n + 1, 2)
     if eri.size == n**4:
@@ -117,9 +141,7 @@ def _lowest_determinant(
     one: np.ndarray, two: np.ndarray, irreps: np.ndarray, alpha: int, beta: int, irrep: int | None
 ) -> np.ndarray:
     """By steepest descent among high-spin determinants: files list orbitals in any order."""
-    n, index = len(irreps), pair_index(len(irreps))
-    j, k = two[np.ix_(index.diagonal(), index.diagonal())], two[index, index]
-    levels, repulsion = one.diagonal(axis1=1, axis2=2).ravel(), np.block([[j - k, j], [j, j - k]])
+    n, (levels, repulsion) = len(irreps), _diagonal_terms(one, two)
 
     def determinants(orders: np.ndarray) -> np.ndarray:
         return np.hstack([orders[:, :alpha], n + orders[:, :beta]])

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.cipsi.davidson import lowest_eigenpair
 from cbsflow.cipsi.determinants import Pairs, keys_of
 from cbsflow.cipsi.matrix import Elements, diagonal_energies
 from cbsflow.cipsi.remnants import Coupling, index_remnants
 from cbsflow.cipsi.spin import SpinExcess
-from cbsflow.compiled import Parallel
+from cbsflow.numerics.compiled import Parallel
+from cbsflow.numerics.davidson import lowest_eigenpair
 
 
 class Machinery(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cbsflow.cipsi.determinants import Pairs, holds, keys_of, replace_pair
-from cbsflow.compiled import kernel
+from cbsflow.numerics.compiled import kernel
 
 
 @kernel

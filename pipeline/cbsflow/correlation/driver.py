@@ -9,8 +9,12 @@ from cbsflow.scf.reference import Reference
 def correlate(
     reference: Reference, method: Method, options: Correlated, choice: str, memory_mb: float
 ) -> Values:
-    """E_CORR and whatever else the method gives, with `fitted` or `exact` integrals."""
+    """E_CORR and whatever else the method gives, with `fitted` or `exact` integrals.
+
+    The reference must have its core first.
+    """
     if reference.mu == 0 or reference.mol.nelec[0] <= options.frozen:
         return {E_CORR: 0.0}
     integrals = reference.integrals(method.products, choice, memory_mb)
-    return resolve(method.solver)(reference, integrals, **vars(options))
+    arguments = {name: value for name, value in vars(options).items() if name != "cores"}
+    return resolve(method.solver)(reference, integrals, **arguments)

@@ -22,7 +22,7 @@ def drpa(reference: Reference, integrals: Integrals, frozen: int) -> Values:
 
 def rpax_so2(reference: Reference, integrals: Integrals, frozen: int) -> Values:
     """Szabo and Ostlund's second variant of RPA with exchange, for a closed shell, in hartree."""
-    if reference.mol.spin:
+    if len(reference.fock) > 1:
         raise InputError("rpax-so2 is offered for closed shells only")
     spaces = _with_excitations(reference.spaces(frozen))
     if not spaces:

@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from pyscf import gto
 
-from cbsflow.chemistry.elements import GHOST
+from cbsflow.chemistry.elements import GHOST, NUMBERS
+from cbsflow.chemistry.frames import standard_orientation
 from cbsflow.chemistry.molecule import Molecule
-from cbsflow.chemistry.shells import Centre, Shells
+from cbsflow.chemistry.shells import Centre, ElementBasis, Shells
 from cbsflow.chemistry.symmetry import (
     PointGroup,
     find_group,
     harmonic_parities,
-    standard_orientation,
+    no_symmetry,
 )
+from cbsflow.chemistry.system import Atom, System, make_system
 from cbsflow.errors import InputError
 
 
@@ -23,10 +25,9 @@ def by_label(labels: Iterable[str], shells: Mapping[str, Shells]) -> dict[str, S
 
 
 def make_mole(molecule: Molecule) -> gto.Mole:
-    """On its axes, so that its symmetry can be used."""
+    """As it stands; `at` moves it to where its symmetry can be used."""
     system = molecule.system
-    labels = [atom.label for atom in system.atoms]
-    coords = standard_orientation(labels, np.array([atom[1:] for atom in system.atoms]))
+    labels, coords = system.labels, system.coords
     return gto.M(
         atom=list(zip(labels, coords.tolist(), strict=True)),
         unit="bohr",
@@ -52,24 +53,90 @@ def centres(mol: gto.Mole) -> list[Centre]:
         ]
         if not shells:
             raise InputError(f"atom {atom + 1} ({mol.atom_symbol(atom)}) has no basis functions")
-        found.append(Centre(shells, gto.charge(mol.atom_pure_symbol(atom).split("-")[-1])))
+        found.append(Centre(shells, NUMBERS[_element(mol, atom)]))
     return found
+
+
+def real_atoms(mol: gto.Mole) -> list[int]:
+    return [atom for atom in range(mol.natm) if not gto.mole.is_ghost_atom(mol.atom_symbol(atom))]
+
+
+class _WithoutSymmetry(gto.Mole):
+    uses_symmetry = False
+
+
+def without_symmetry(mol: gto.Mole) -> gto.Mole:
+    """The same molecule, for which everything here takes the group to be C1."""
+    return mol.view(_WithoutSymmetry)
 
 
 def point_group(mol: gto.Mole) -> PointGroup:
     if mol.cart:
         raise InputError("Cartesian basis functions (mol.cart) are not supported")
+    if not getattr(mol, "uses_symmetry", True):
+        return no_symmetry(mol.natm)
     return find_group(atom_labels(mol), mol.atom_coords())
+
+
+def at(mol: gto.Mole, coords: np.ndarray) -> gto.Mole:
+    """A quiet copy of `mol`, with its atoms at `coords` in bohr."""
+    moved = mol.copy()
+    moved.atom = list(zip(atom_labels(mol), coords.tolist(), strict=True))
+    moved.unit, moved.symmetry, moved.verbose = "bohr", False, 0
+    moved.spin = abs(mol.spin)
+    return moved.build(False, False)
+
+
+def system_of(mol: gto.Mole) -> System:
+    """Raises ValueError for one that cannot exist."""
+    real = real_atoms(mol)
+    atoms = tuple(
+        Atom(GHOST * (atom not in real) + _element(mol, atom), *mol.atom_coord(atom))
+        for atom in range(mol.natm)
+    )
+    return make_system(atoms, mol.charge, abs(mol.spin) + 1)
+
+
+def molecule_of(mol: gto.Mole) -> Molecule:
+    """Of a user's Mole. Raises ValueError for what would be left out of its energy."""
+    if hasattr(mol, "lattice_vectors"):
+        raise InputError("a periodic cell is not a molecule")
+    if not mol.natm:
+        raise InputError("the molecule has no atoms; has mol.build() been called?")
+    if mol.omega or mol._pseudo:
+        raise InputError("mol.omega and mol.pseudo are not supported; use mu and mol.ecp")
+    point_group(mol)
+    return Molecule(system_of(mol), dict(named_bases(mol, with_ghosts=True)))
+
+
+def named_bases(mol: gto.Mole, with_ghosts: bool = False) -> list[tuple[str, ElementBasis]]:
+    """The element and the basis of each kind of atom, the real ones last."""
+    real, found = real_atoms(mol), {}
+    for atom, centre in sorted(enumerate(centres(mol)), key=lambda pair: pair[0] in real):
+        label, element = mol.atom_symbol(atom), _element(mol, atom)
+        given = mol.basis
+        if isinstance(given, Mapping):
+            given = given.get(label, given.get(element, given.get("default")))
+        named = isinstance(given, str) and "\n" not in given
+        ecp = [replaced] if (replaced := mol.atom_nelec_core(atom)) and atom in real else None
+        if atom in real and not ecp and {label, element} & set(mol._ecp):
+            ecp = [0]
+        if with_ghosts or atom in real:
+            found[label] = element, ElementBasis(given if named else "", centre.shells, ecp)
+    return list(found.values())
+
+
+def _element(mol: gto.Mole, atom: int) -> str:
+    element = mol.atom_pure_symbol(atom).split("-")[-1]
+    if element not in NUMBERS:
+        raise InputError(f"atom {atom + 1} ({element}) is not an element from H to Rn")
+    return element
 
 
 def oriented(mol: gto.Mole) -> gto.Mole:
     """A quiet copy of `mol`, rotated so that its symmetry can be used."""
-    coords = standard_orientation(atom_labels(mol), mol.atom_coords())
-    rotated = mol.copy()
-    rotated.atom = list(zip(atom_labels(mol), coords.tolist(), strict=True))
-    rotated.unit, rotated.symmetry, rotated.verbose = "bohr", False, 0
-    rotated.spin = abs(mol.spin)
-    return rotated.build(False, False)
+    system = system_of(mol)
+    return at(mol, standard_orientation(system.labels, system.coords))
 
 
 def function_images(mol: gto.Mole, group: PointGroup) -> tuple[np.ndarray, np.ndarray]:

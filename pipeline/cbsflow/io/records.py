@@ -1,12 +1,14 @@
 """What is stored of a job and of a study. `store` writes these as JSON, and reads them back."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from cbsflow.chemistry.molecule import Molecule
 
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 Value: TypeAlias = float | str | list[float]  # of a quantity; a list has one for each round
+SEPARATOR = " | "  # between the warnings in one cell
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Result:
     used: Usage
     versions: dict[str, str]  # by package
 
+    @property
+    def is_of_first_release(self) -> bool:
+        return self.versions["cbsflow"] == "0.1.0"
+
     def number(self, name: str) -> float:
         value = self.values[name]
         assert isinstance(value, int | float)
@@ -51,10 +57,22 @@ class Result:
 
 
 @dataclass(frozen=True)
+class Review:
+    """The verdict on a result of the first release."""
+
+    fault: str  # why it is computed again; empty if it stands
+    values: dict[str, Value] = field(default_factory=dict)  # what that release did not store
+
+
+@dataclass(frozen=True)
 class SystemRecord:
     formula: str
     charge: int
     multiplicity: int
+
+    @property
+    def elements(self) -> list[str]:
+        return re.findall("[A-Z][a-z]?", self.formula)
 
 
 @dataclass(frozen=True)
@@ -92,3 +110,4 @@ class PlanRecord:
     differences: dict[str, dict[str, float]]  # the coefficient of each system
     points: list[PointRecord]
     paper_jobs: dict[str, str]  # by label
+    difference_warnings: dict[str, str]  # those that no system has

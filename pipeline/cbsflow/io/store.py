@@ -1,7 +1,7 @@
 """The results folder: one folder for each job, and one for each study."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.shells import ElementBasis
 from cbsflow.chemistry.system import Atom, System
 from cbsflow.errors import InputError
-from cbsflow.io.files import write_if_changed
+from cbsflow.io.files import write_if_changed, write_text
 from cbsflow.io.formats import digest, from_text, read_json, to_json, to_text, write_json
 from cbsflow.io.records import (
     CalculationRecord,
@@ -18,15 +18,17 @@ from cbsflow.io.records import (
     PlanRecord,
     PointRecord,
     Result,
+    Review,
     Spec,
     SystemRecord,
     Usage,
 )
 
 RESULTS = Path("results")
-JOBS = RESULTS / "jobs"
+JOBS, STATES = RESULTS / "jobs", RESULTS / ".states"
 PLAN, NOTES = "plan.json", "notes.json"
 SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.log"
+REVIEW, SUPERSEDED = "review.json", "superseded.json"
 MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
 # Arrays, which can always be made again.
 ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
@@ -43,7 +45,22 @@ class JobFolder:
         content = read_json(self.path / RESULT)
         if content is None:
             return None
-        return Result(content["values"], Usage(**content["used"]), content["versions"])
+        result = Result(content["values"], Usage(**content["used"]), content["versions"])
+        if result.is_of_first_release and (review := self.review()):
+            return None if review.fault else replace(result, values=result.values | review.values)
+        return result
+
+    def review(self) -> Review | None:
+        content = read_json(self.path / REVIEW)
+        return Review(content["fault"], content["values"]) if content else None
+
+    def write_review(self, review: Review) -> None:
+        """A result with a fault is kept beside the one that will take its place."""
+        if review.fault:
+            write_text(self.path / SUPERSEDED, (self.path / RESULT).read_text())
+            for name in (*BULKY, DENSITY):
+                (self.path / name).unlink(missing_ok=True)
+        write_json(self.path / REVIEW, vars(review))
 
     def write_result(self, result: Result) -> None:
         write_json(self.path / RESULT, vars(result) | {"used": asdict(result.used)})

@@ -19,8 +19,8 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "—", "–")
 _EXPECTED = "system, cardinal, and either e_scf and e_corr, or e_total"
 
 
-def read_ladders(path: Path) -> dict[str, Ladder]:
-    """By system. A row whose energies are blank is a missing point."""
+def read_ladders(path: Path, per_hartree: float = 1.0) -> dict[str, Ladder]:
+    """By system, in hartree. A row whose energies are blank is a missing point."""
     lines = read_text(path, MAX_MB).split("\n")
     start, delimiter, header = _find_header(path, lines)
     wanted = [name for name in _ENERGIES if name in header]
@@ -44,7 +44,7 @@ def read_ladders(path: Path) -> dict[str, Ladder]:
             raise InputError(f"{path}: more than the limit of {MAX_SYSTEMS:,} systems")
     if problems or not points:
         raise InputError(*problems[:50] or [f"{path}: there are no rows below the header"])
-    return {system: _ladder(rows) for system, rows in points.items()}
+    return {system: _ladder(rows, per_hartree) for system, rows in points.items()}
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -107,9 +107,11 @@ def _energy(cell: str, decimal_comma: bool) -> float:
     return parse_number(cell, decimal_comma=True)
 
 
-def _ladder(rows: dict[int, tuple[int, dict[str, float]]]) -> Ladder:
+def _ladder(rows: dict[int, tuple[int, dict[str, float]]], per_hartree: float) -> Ladder:
     cardinals = tuple(x for x in sorted(rows) if not np.isnan(rows[x][1]["e_total"]))
-    columns = {n: np.array([rows[x][1].get(n, np.nan) for x in cardinals]) for n in _ENERGIES}
+    columns = {
+        n: np.array([rows[x][1].get(n, np.nan) for x in cardinals]) / per_hartree for n in _ENERGIES
+    }
     scf = None if np.isnan(columns["e_scf"]).any() else columns["e_scf"]
     correction = float(np.nan_to_num(columns["e_correction"][-1:]).sum())
     return Ladder(cardinals, columns["e_total"], scf, correction)

@@ -1,10 +1,20 @@
 """The values of a study file's keys. Each arrives as text; a parser raises ValueError."""
 
+import re
 from collections.abc import Callable
 
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.errors import InputError
 from cbsflow.io.text import parse_integer, parse_number, suggest
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_UNITS = {
+    **dict.fromkeys(("hartree", "hartrees", "eh", "ha", "au"), 1.0),
+    **dict.fromkeys(("millihartree", "mhartree", "meh", "mha"), 1e3),
+    **dict.fromkeys(("kcalmol", "kcal"), PER_HARTREE["kcal_per_mol"]),
+    **dict.fromkeys(("kjmol", "kj"), PER_HARTREE["kj_per_mol"]),
+    "ev": PER_HARTREE["ev"],
+}
 
 
 def one_of(*choices: str, **other_spellings: str) -> Callable[[str], str]:
@@ -37,3 +47,11 @@ def positive(word: str) -> float:
     if parse_number(word) <= 0:
         raise ValueError(f"must be positive, but is {word}")
     return parse_number(word)
+
+
+def per_hartree(unit: str) -> float:
+    """How many of a unit of energy make one hartree."""
+    plain = re.sub(r"[\s_·.]|per", "", unit.lower()).replace("/", "").replace("mol-1", "mol")
+    if plain not in _UNITS:
+        raise InputError(f"{unit!r} is not a unit; choose from hartree, mEh, kcal/mol, kJ/mol, eV")
+    return _UNITS[plain]

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+from cbsflow.analysis.doubts import split
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.io import store
 from cbsflow.io.spreadsheet import as_written
@@ -22,6 +23,7 @@ class Answer(NamedTuple):
     scheme: str
     cardinals: str
     note: str
+    warnings: list[str]
 
 
 class Failure(NamedTuple):
@@ -57,6 +59,7 @@ def _answer(row: dict[str, str]) -> Answer:
         row["scheme"],
         row["cardinals"],
         row["note"],
+        split(as_written(row["warning"])),
     )
 
 

@@ -29,7 +29,7 @@ def render(dataset: xr.Dataset, folder: Path) -> str:
     ]
     energies = energies_table(dataset)
     shown = [*DIMS, *(quantity.name for quantity in quantities_of(dataset) if quantity.in_report)]
-    limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note"]
+    limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note", "warning"]
     tables = {
         "differences.csv": ("Differences in each basis", differences_table(dataset)),
         "energies.csv": ("Energies (Eh)", energies[shown]),

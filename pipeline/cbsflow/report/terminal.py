@@ -30,7 +30,10 @@ def print_summary(folder: Path) -> None:
             unit, symbol = ("kcal_per_mol", "kcal/mol") if row.is_difference else ("hartree", "Eh")
             limit = f"{row.by_unit[unit]} {symbol}" if row.has_value else row.by_unit[unit]
             place = (row.calculation, row.quantity, row.mu)
-            table.add_row(*place, limit, row.scheme, row.cardinals, row.note)
+            remarks = ["see the warning" if row.warnings else "", row.note]
+            table.add_row(
+                *place, limit, row.scheme, row.cardinals, "; ".join(filter(None, remarks))
+            )
         console.print(table)
         if len(rows) > MAX_ROWS:
             console.print(f"… and {len(rows) - MAX_ROWS} more in {folder / 'limits.csv'}")

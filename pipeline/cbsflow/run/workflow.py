@@ -74,6 +74,12 @@ def _start(study: Path, dry_run: bool) -> Run:
         _hold_results(wait=not dry_run)
     except BlockingIOError:
         raise InputError("another run is using results/; `cbsflow plan` shows its jobs") from None
+    for name, job in plan.jobs.items():
+        store.job_folder(name).write_spec(job.spec(plan.estimates[name]))
+    if unchecked := unreviewed_jobs(plan):
+        print(review_note(unchecked), file=sys.stderr)
+        if not dry_run:
+            _review(unchecked, plan)
     markers = [marker(name) for name in plan.jobs]
     run = Run(store.RESULTS / plan.name, markers, waiting_jobs(plan), plan.study.paper)
     _lay_out(plan, run)
@@ -84,10 +90,32 @@ def waiting_jobs(plan: "Plan") -> dict[str, Estimate]:
     return {n: needs for n, needs in plan.estimates.items() if not store.job_folder(n).result()}
 
 
+def unreviewed_jobs(plan: "Plan") -> list[str]:
+    """Those on a molecule whose results the first release stored, and no run has checked."""
+    folders = {name: store.job_folder(name) for name, job in plan.jobs.items() if job.on}
+    results = {name: folder.result() for name, folder in folders.items()}
+    old = (name for name, result in results.items() if result and result.is_of_first_release)
+    return [name for name in old if not folders[name].review()]
+
+
+def review_note(names: list[str]) -> str:
+    return f"{len(names)} results of cbsflow 0.1 are checked first, for their state and their core."
+
+
+def _review(names: list[str], plan: "Plan") -> None:
+    """In a process of its own, so that Snakemake's does without PySCF's memory."""
+    by_system = sorted(names, key=lambda name: plan.jobs[name].molecule.system.atoms)
+    command = [sys.executable, "-P", "-m", "cbsflow.run.review"]
+    if subprocess.run(command, input=" ".join(by_system), text=True, check=False).returncode:
+        raise InputError("the check did not finish; the same command goes on with it")
+    for name in names:
+        if (review := store.job_folder(name).review()) and review.fault:
+            print(f"{name} is computed again: {review.fault}.", file=sys.stderr)
+
+
 def _lay_out(plan: "Plan", run: Run) -> None:
-    """Write the specs, and make each marker say truly whether its job has a result."""
-    for name, job in plan.jobs.items():
-        store.job_folder(name).write_spec(job.spec(plan.estimates[name]))
+    """Make each marker say truly whether its job has a result."""
+    for name in plan.jobs:
         ended = Path(marker(name))
         if name in run.waiting:
             ended.unlink(missing_ok=True)

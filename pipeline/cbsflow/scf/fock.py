@@ -12,13 +12,28 @@ from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.xc import ShortRangeXC
 
 
+def core_hamiltonian(mol: gto.Mole, relativity: str) -> np.ndarray:
+    """With `x2c`, the spin-free one-electron X2C operator, decoupled in the uncontracted basis."""
+    if relativity == "none":
+        return scf.hf.get_hcore(mol)
+    from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
+
+    return SpinFreeX2CHelper(mol).get_hcore()
+
+
 class FockBuilder:
     """F = h + J − K^lr + v_xc^sr: Hartree–Fock at μ = inf, and Kohn–Sham at μ = 0."""
 
     def __init__(
-        self, mol: gto.Mole, mu: float, functional: str, integrals: str, scratch: Scratch
+        self,
+        mol: gto.Mole,
+        mu: float,
+        functional: str,
+        integrals: str,
+        scratch: Scratch,
+        relativity: str,
     ) -> None:
-        self.hcore, self.e_nuc = scf.hf.get_hcore(mol), mol.energy_nuc()
+        self.mu, self.hcore, self.e_nuc = mu, core_hamiltonian(mol, relativity), mol.energy_nuc()
         self.xc = self.long_range = None
         exchange = Products.OCCUPIED_ANY
         if math.isinf(mu):

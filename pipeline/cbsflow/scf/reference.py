@@ -8,6 +8,7 @@ from pyscf import gto, scf
 from cbsflow.chemistry.fitting import Products
 from cbsflow.errors import CalculationError
 from cbsflow.integrals.choice import two_electron_integrals
+from cbsflow.integrals.mole import point_group
 from cbsflow.integrals.protocol import Integrals
 from cbsflow.integrals.scratch import Scratch
 
@@ -77,9 +78,17 @@ class Reference:
         overlap = self.mol.intor("int1e_ovlp")
         return max(0.0, float(scf.uhf.spin_square((occupied[0], occupied[-1]), overlap)[0]))
 
-    def state(self) -> str:
-        """Electrons of each spin in each irrep, which a ladder of basis sets must keep."""
-        irreps = (self.irreps[0], self.irreps[-1])
-        counts = (np.bincount(i[:n]) for i, n in zip(irreps, self.mol.nelec, strict=True))
-        # Sorted, since equivalent components of a degenerate state are the same state.
-        return " / ".join(" ".join(map(str, sorted(c[c > 0], reverse=True))) for c in counts)
+    def irrep(self) -> str:
+        occupied = np.concatenate(self._occupied_irreps())
+        return point_group(self.mol).irrep_names[np.bitwise_xor.reduce(occupied)]
+
+    def occupation(self) -> str:
+        """The α and β electrons in each irrep, such as "A1 3/3, B1 1/0, B2 1/1"."""
+        names = point_group(self.mol).irrep_names
+        alpha, beta = (np.bincount(i, minlength=len(names)) for i in self._occupied_irreps())
+        return ", ".join(
+            f"{n} {a}/{b}" for n, a, b in sorted(zip(names, alpha, beta, strict=True)) if a + b
+        )
+
+    def _occupied_irreps(self) -> list[np.ndarray]:
+        return [self.irreps[0, : self.mol.nelec[0]], self.irreps[-1, : self.mol.nelec[1]]]

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyscf import gto
 
-from cbsflow.compiled import Parallel, thread_pool
 from cbsflow.errors import InputError
+from cbsflow.numerics.compiled import Parallel, thread_pool
 from cbsflow.sixdim.basis import HermiteBasis, NamedBasis, hermite_basis, inverse_root
 from cbsflow.sixdim.geminals import geminal_term
 from cbsflow.sixdim.kernels import (

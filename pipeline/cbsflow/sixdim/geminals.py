@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cbsflow.compiled import Parallel
 from cbsflow.integrals.pairs import pair_index
+from cbsflow.numerics.compiled import Parallel
 from cbsflow.sixdim import hermite
 from cbsflow.sixdim.basis import HermiteBasis, inverse_root
 from cbsflow.sixdim.kernels import Kernel, Points, evaluate, tiles

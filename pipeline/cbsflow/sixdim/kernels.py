@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyscf import dft, gto
 
-from cbsflow.compiled import inline, kernel
 from cbsflow.errors import InputError
+from cbsflow.numerics.compiled import inline, kernel
 
 NEGLIGIBLE_CHARGE = 1e-13  # points that hold less are left out
 TILE = 512  # the double sum goes in tiles of this many points on a side

@@ -1,11 +1,13 @@
 """Every difference as a linear combination of systems, with the systems that it brings along."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from cbsflow.chemistry.elements import GHOST
 from cbsflow.chemistry.system import Atom, System, make_system
+from cbsflow.study.scans import held
 from cbsflow.study.schema import DifferenceEntry, SystemEntry
 
 
@@ -26,6 +28,16 @@ class Difference:
 def named_systems(entry: DifferenceEntry) -> tuple[str, ...]:
     whole = entry.atomization or entry.interaction
     return (whole,) if whole else tuple(entry.terms)
+
+
+def at_point(entry: DifferenceEntry, names: Mapping[str, str]) -> DifferenceEntry:
+    """With scanned systems replaced by one of their points."""
+    update = {
+        "terms": {names.get(name, name): c for name, c in entry.terms.items()},
+        "atomization": entry.atomization and names.get(entry.atomization, entry.atomization),
+        "interaction": entry.interaction and names.get(entry.interaction, entry.interaction),
+    }
+    return entry.model_copy(update=update)
 
 
 def expand(
@@ -90,7 +102,13 @@ def _fragments(
         )
         multiplicity = entry.fragment_multiplicities[k] if entry.fragment_multiplicities else None
         label = f"{name}: fragment {k + 1}" + " with ghosts" * counterpoise
-        parts.append((label, make_system(atoms, charges[k], multiplicity)))
+        part = make_system(atoms, charges[k], multiplicity)
+        if whole.anchor:
+            anchor = iter(whole.anchor)
+            placed = [atom if atom.is_ghost else next(anchor) for atom in whole.atoms]
+            mine = tuple(placed[i] for i in own if not placed[i].is_ghost)
+            part = held(part, replace(part, atoms=mine))
+        parts.append((label, part))
     spins = [part.multiplicity - 1 for _, part in parts]
     if not 2 * max(spins) - sum(spins) <= whole.multiplicity - 1 <= sum(spins):
         raise ValueError(

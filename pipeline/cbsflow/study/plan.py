@@ -8,15 +8,23 @@ from cbsflow import __version__, catalogue
 from cbsflow.catalogue import quantities as q
 from cbsflow.catalogue.costs import estimate
 from cbsflow.catalogue.job import Job, Point
-from cbsflow.catalogue.method import Role, Site
 from cbsflow.catalogue.methods.scf import SCF
 from cbsflow.chemistry import ladders
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.shells import ElementBasis
+from cbsflow.chemistry.suitability import require_suitable
 from cbsflow.errors import InputError
 from cbsflow.io import basis as library
-from cbsflow.io.records import CalculationRecord, Estimate, PlanRecord, PointRecord, SystemRecord
+from cbsflow.io.records import (
+    SEPARATOR,
+    CalculationRecord,
+    Estimate,
+    PlanRecord,
+    PointRecord,
+    SystemRecord,
+)
 from cbsflow.study.load import Study, load_study
+from cbsflow.study.points import make_points
 from cbsflow.study.schema import Calculation
 
 MAX_POINTS = 100_000
@@ -44,7 +52,8 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        return sorted(set(self.study.notes))
+        warnings = {f"Warning: {p.system}: {text}." for p in self.points for text in p.warnings}
+        return sorted({*self.study.notes, *warnings})
 
     def record(self) -> PlanRecord:
         study = self.study
@@ -64,11 +73,13 @@ class Plan:
             {name: difference.terms for name, difference in study.differences.items()},
             [_point_record(point) for point in self.points],
             {label: job.name for label, job in self.paper_jobs.items()},
+            study.difference_warnings,
         )
 
 
 def _point_record(point: Point) -> PointRecord:
     known: q.Values = {
+        q.WARNING: SEPARATOR.join(point.warnings),
         q.BASIS: point.molecule.basis_name,
         q.BASIS_FUNCTIONS: point.molecule.functions,
         q.FROZEN_ORBITALS: point.frozen,
@@ -134,13 +145,10 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
         with study.checking("calculations", name):
             molecule = _molecule(study, name, system, cardinal)
             try:
-                frozen = molecule.frozen_orbitals(calculation.frozen_core)
-                points[system] = [
-                    Point(
-                        name, system, cardinal, mu, frozen, _jobs(calculation, molecule, mu, frozen)
-                    )
-                    for mu in calculation.mu
-                ]
+                warnings = study.warnings.get(system, [])
+                points[system] = make_points(
+                    name, calculation, system, molecule, cardinal, warnings
+                )
             except ValueError as error:
                 raise ValueError(f"{system}: {error}") from None
     for label, difference in study.differences_of(calculation).items():
@@ -171,6 +179,12 @@ def _molecule(study: Study, name: str, system: str, cardinal: int) -> Molecule:
             missing.append(f"{where}: {system} has {element}, which {wish} lacks{hint}")
             continue
         found[element] = basis
+        try:
+            if element in study.systems[system].composition:
+                require_suitable(basis, element, str(study.calculations[name].keys["relativity"]))
+        except ValueError as error:
+            missing.append(f"{where}: {error}")
+        study.notes += basis.notes
         if not path and basis.name != wish:
             study.notes.append(f"{element} has no {wish} and takes {basis.name}.")
         if basis.ecp and element in study.systems[system].composition:
@@ -178,18 +192,3 @@ def _molecule(study: Study, name: str, system: str, cardinal: int) -> Molecule:
     if missing:
         raise InputError(*missing)
     return Molecule(study.systems[system], found)
-
-
-def _jobs(calculation: Calculation, molecule: Molecule, mu: float, frozen: int) -> dict[str, Job]:
-    """The jobs behind one point, by kind. Raises ValueError for what cannot be computed."""
-    site = Site(calculation.chosen, molecule, mu, frozen)
-    jobs: dict[str, Job] = {}
-    for method in calculation.methods:
-        options = method.prepare(calculation.options(method), site)
-        if options is None:
-            continue
-        on: Job | Molecule = molecule
-        if method.role is not Role.REFERENCE:
-            on = jobs[site.method.name if method.on_correlation(options) else SCF.name]
-        jobs[method.name] = Job(method, options, on)
-    return jobs

@@ -1,7 +1,8 @@
 """The study file's one schema. Every value arrives as text."""
 
+import keyword
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -26,6 +27,7 @@ from cbsflow.io.values import at_least, flag, one_of, positive
 from cbsflow.io.yamlfile import Document
 
 MAX_MU_VALUES = 200
+MAX_SCAN_POINTS = 500
 
 T = TypeVar("T")
 
@@ -56,20 +58,34 @@ def _word(*choices: str, **other_spellings: str) -> BeforeValidator:
     return _one(one_of(*choices, **other_spellings))
 
 
-def _mu_values(value: Any) -> list[float]:
-    too_many = ValueError(f"more than the limit of {MAX_MU_VALUES} values")
+def _numbers(value: Any, parse: Callable[[str], float], most: int) -> list[float]:
+    """One, a list, or a range."""
+    too_many = ValueError(f"more than the limit of {most} values")
     if isinstance(value, dict):
         if set(value) != {"start", "stop", "step"}:
             raise ValueError("a range has the keys start, stop and step")
         start, stop = (parse_number(_scalar(value[key])) for key in ("start", "stop"))
         step = positive(_scalar(value["step"]))
-        if (stop - start) / step >= MAX_MU_VALUES:
+        if (stop - start) / step >= most:
             raise too_many
         count = math.floor((stop - start) / step + 1e-9) + 1
-        value = [f"{start + k * step:.12g}" for k in range(count)]
-    if isinstance(value, list) and len(value) > MAX_MU_VALUES:
+        value = [f"{round(start + k * step, 12):.12g}" for k in range(count)]
+    if isinstance(value, list) and len(value) > most:
         raise too_many
-    return sorted(_listed(value, parse_mu))
+    return sorted(_listed(value, parse))
+
+
+def _mu_values(value: Any) -> list[float]:
+    return _numbers(value, parse_mu, MAX_MU_VALUES)
+
+
+def _scan(value: Any) -> tuple[str, list[float]]:
+    if not isinstance(value, dict) or len(value) != 1:
+        raise ValueError("must map one variable to its values, as in {r: [1.0, 1.1, 1.2]}")
+    ((variable, values),) = value.items()
+    if not variable.isidentifier() or keyword.iskeyword(variable):
+        raise ValueError(f"{variable!r} cannot name a variable; use a word such as r or angle")
+    return variable, _numbers(values, parse_number, MAX_SCAN_POINTS)
 
 
 def _by_element(value: dict[str, Json], parse: Callable[[str], T]) -> dict[str, T]:
@@ -117,8 +133,10 @@ class SystemEntry(_Section, frozen=True):
     unit: Annotated[
         str, _word("angstrom", "bohr", ångström="angstrom", å="angstrom", au="bohr")
     ] = "angstrom"
-    charge: Annotated[int, _one(parse_integer)] = 0
+    charge: Annotated[int | None, _one(parse_integer)] = None
     multiplicity: Annotated[int | None, _one(at_least(1))] = None
+    state: Annotated[str | None, _one(str)] = None
+    scan: Annotated[tuple[str, list[float]] | None, BeforeValidator(_scan)] = None
     fragments: Annotated[list[int] | None, _per_fragment(at_least(1))] = None
     fragment_charges: Annotated[list[int] | None, _per_fragment(parse_integer)] = None
     fragment_multiplicities: Annotated[list[int] | None, _per_fragment(at_least(1))] = None
@@ -127,6 +145,8 @@ class SystemEntry(_Section, frozen=True):
     def _one_geometry(self) -> Self:
         if (self.xyz is None) == (self.atoms is None):
             raise ValueError("give either 'xyz' or 'atoms'")
+        if self.scan and self.atoms is None:
+            raise ValueError("a scan needs 'atoms', with its variable among the coordinates")
         return self
 
 
@@ -162,7 +182,7 @@ class Calculation(_Section, frozen=True):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        request = Request(self.chosen, self.mu)
+        request = Request(self.chosen, self.mu, self.keys)
         reasons = [why for m in self.methods for why in m.objections(self.options(m), request)]
         usable = {key.name for m in catalogue.methods_with(self.chosen) for key in m.keys}
         foreign = (self.model_fields_set & set(catalogue.every_key())) - usable
@@ -235,6 +255,26 @@ _SECTIONS: dict[str | int, type[_Section]] = {
 }
 
 
+def calculation_from(keys: Mapping[str, object]) -> Calculation:
+    """From Python's values, in whatever basis. None leaves a key at its default."""
+
+    def text(value: object) -> object:
+        if isinstance(value, Mapping):
+            return {str(key): text(item) for key, item in value.items()}
+        return str(value)
+
+    given = {name: text(value) for name, value in keys.items() if value is not None}
+    try:
+        return CalculationEntry.model_validate(given | {"basis": "given"})
+    except ValidationError as invalid:
+        raise InputError(
+            *(
+                ": ".join([*map(str, e["loc"]), _reason(e, CalculationEntry)])
+                for e in invalid.errors()
+            )
+        ) from None
+
+
 def validate(document: Document) -> tuple[StudyFile, list[str]]:
     """The entries that are valid, and the problems of the others."""
     try:
@@ -259,13 +299,15 @@ def validate(document: Document) -> tuple[StudyFile, list[str]]:
 
 def _describe(document: Document, error: Any) -> str:
     keys = tuple(key for key in error["loc"] if key != "terms")
+    model = _SECTIONS.get(keys[0], StudyFile) if len(keys) > 1 else StudyFile
+    return f"{document.where(*keys)}: {_reason(error, model)}"
+
+
+def _reason(error: Any, model: type[_Section]) -> str:
     if error["type"] == "extra_forbidden":
-        model = _SECTIONS[keys[0]] if len(keys) > 1 else StudyFile
-        message = f"unknown key; {suggest(keys[-1], model.model_fields)}"
-    elif error["type"] == "missing":
-        message = "this key is needed"
-    elif error["type"] in ("dict_type", "too_short"):
-        message = "must be a mapping of at least one name to its settings"
-    else:
-        message = error["msg"].removeprefix("Value error, ")
-    return f"{document.where(*keys)}: {message}"
+        return f"unknown key; {suggest(error['loc'][-1], model.model_fields)}"
+    if error["type"] == "missing":
+        return "this key is needed"
+    if error["type"] in ("dict_type", "too_short"):
+        return "must be a mapping of at least one name to its settings"
+    return error["msg"].removeprefix("Value error, ")

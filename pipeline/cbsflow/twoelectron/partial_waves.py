@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cbsflow.chemistry.laws import Laws, fit_laws
 from cbsflow.errors import InputError
+from cbsflow.numerics.laws import Laws, fit_laws
 
 MAX_L = 300
 

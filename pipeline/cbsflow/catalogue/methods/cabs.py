@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from cbsflow.catalogue.costs import DOUBLE, Cost
 from cbsflow.catalogue.job import Job
-from cbsflow.catalogue.method import Method, Request, Role, Site
+from cbsflow.catalogue.method import Method, Request, Role, Site, with_core
 from cbsflow.catalogue.options import Correlated, derived
 from cbsflow.catalogue.quantities import E_CABS
 from cbsflow.chemistry.shells import Shells
@@ -29,12 +29,14 @@ def _prepare(options: CabsOptions, site: Site) -> CabsOptions:
         if found is None:
             raise ValueError(f"no auxiliary basis for cabs is known for {element}")
         shells[element] = found.shells
-    return replace(options, frozen=site.frozen, basis=shells)
+    return replace(with_core(options, site), basis=shells)
 
 
 def _objections(options: CabsOptions, request: Request) -> Iterator[str]:
     if any(map(math.isfinite, request.mus)):
         yield "cabs needs mu = inf: it corrects Hartree-Fock"
+    if request.keys["relativity"] != "none":
+        yield "cabs is not offered with relativity"
 
 
 def _cost(job: Job) -> list[Cost]:

@@ -28,23 +28,33 @@ _COULOMB_LIKE_MU = 3  # below this, E_PT2 falls as μ²
 
 
 @dataclass(frozen=True)
-class CipsiOptions(Correlated):
+class CiOptions(Correlated):
+    irrep: str = ""  # of a singlet, if the user names it; an open shell's is its SCF's
+
+
+@dataclass(frozen=True)
+class CipsiOptions(CiOptions):
     pt2_max: float = key(1e-3, positive, always_hashed=True)
     pt2_error: float = key(2e-5, positive, always_hashed=True)
     max_determinants: int = key(2_000_000, at_least(1), always_hashed=True)
     seed: int = key(0, at_least(0), always_hashed=True)
 
 
-def _prepare_cipsi(options: Correlated, site: Site) -> Correlated | None:
+def _prepare_cipsi(options: CiOptions, site: Site) -> CiOptions | None:
     orbitals = site.molecule.functions - site.frozen
     if orbitals > MAX_ORBITALS * site.molecule.system.group.order**0.25:
         raise ValueError(
             f"the integrals over {orbitals} orbitals are too many for {site.method.word}"
         )
-    return with_frozen_core(options, site)
+    system = site.molecule.system
+    irrep = system.irrep if system.multiplicity == 1 else ""
+    prepared = with_frozen_core(replace(options, irrep=irrep), site)
+    if prepared is None and irrep and irrep != system.without_ghosts().group.irrep_names[0]:
+        raise ValueError(f"a singlet {irrep} needs two correlated electrons, and mu above 0")
+    return prepared
 
 
-def _prepare_fci(options: Correlated, site: Site) -> Correlated | None:
+def _prepare_fci(options: CiOptions, site: Site) -> CiOptions | None:
     prepared = _prepare_cipsi(options, site)
     determinants = site.molecule.determinants(site.frozen)
     if determinants > MAX_FCI_DETERMINANTS:
@@ -93,7 +103,8 @@ FCI = Method(
     version=1,
     rule="configuration_interaction",
     cost=_fci_cost,
-    gives=(q.E_CORR, q.S2, q.DETERMINANTS),
+    gives=(q.E_CORR, q.S2, q.DETERMINANTS, q.STATE),
+    options=CiOptions,
     runner="cbsflow.run.runners.ci:fci",
     products=Products.ANY,
     prepare=_prepare_fci,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from cbsflow.catalogue.costs import DOUBLE, MB, Cost, size_of
 from cbsflow.catalogue.job import Job
-from cbsflow.catalogue.method import Method, Request, Role, Site
+from cbsflow.catalogue.method import Method, Request, Role, Site, with_core
 from cbsflow.catalogue.options import Correlated, derived, key
 from cbsflow.catalogue.quantities import E_CORRECTION
 from cbsflow.io.values import one_of
@@ -34,7 +34,7 @@ def _prepare(options: CorrectionOptions, site: Site) -> CorrectionOptions | None
     if options.functional == "none" or not opposite_spins:
         return None
     from_ci = site.method.is_ci and options.functional == "lda"
-    return replace(options, frozen=site.frozen, density="ci" if from_ci else "scf")
+    return replace(with_core(options, site), density="ci" if from_ci else "scf")
 
 
 def _objections(options: CorrectionOptions, request: Request) -> Iterator[str]:

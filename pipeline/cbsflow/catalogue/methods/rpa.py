@@ -1,11 +1,13 @@
 """Random-phase approximations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from cbsflow.catalogue.costs import MB, Cost, size_of
 from cbsflow.catalogue.job import Job
-from cbsflow.catalogue.method import Method, Site, with_frozen_core
+from cbsflow.catalogue.method import Method, Request, Site, with_frozen_core
+from cbsflow.catalogue.methods.scf import BROKEN_SYMMETRY
 from cbsflow.catalogue.options import Correlated
 from cbsflow.catalogue.quantities import E_CORR
 
@@ -26,6 +28,11 @@ def _closed_shells_only(options: Correlated, site: Site) -> Correlated | None:
     return with_frozen_core(options, site)
 
 
+def _objections(options: Correlated, request: Request) -> Iterator[str]:
+    if request.keys["reference"] == BROKEN_SYMMETRY:
+        yield "rpax-so2 is offered for closed shells only, and so not with broken symmetry"
+
+
 DRPA = Method(
     "drpa",
     version=1,
@@ -40,5 +47,6 @@ RPAX_SO2 = replace(
     name="rpax-so2",
     version=1,
     solver="cbsflow.correlation.rpa:rpax_so2",
+    objections=_objections,
     prepare=_closed_shells_only,
 )

@@ -5,29 +5,45 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.catalogue.costs import DOUBLE, Cost, size_of
+from cbsflow.catalogue.costs import DOUBLE, Cost, Size, size_of
 from cbsflow.catalogue.job import Job
-from cbsflow.catalogue.method import Method, Request, Role, Site
+from cbsflow.catalogue.method import Finding, Method, Request, Role, Site
 from cbsflow.catalogue.options import Options, derived, key
+from cbsflow.chemistry.elements import is_transition_metal
 from cbsflow.chemistry.fitting import Products
 from cbsflow.io.values import one_of
 
 MAX_FUNCTIONS = 3000
+BROKEN_SYMMETRY = "broken-symmetry"
+_X2C_SPELLINGS = ("sfx2c", "sfx2c-1e", "sfx2c1e", "x2c-1e")
+
+# When to warn. Energies are in hartree.
+CLOSE_STATES = 0.01  # about the error of a gap in the small basis
+# Spin-broken singlets hold some correlation, which is no fault: F2's lies 0.009 lower.
+LOWER_SINGLET, LOWER_OPEN_SHELL = 0.015, 0.005
+SPIN_CONTAMINATION = 0.1  # of S(S + 1): the usual rule of thumb
+LEAST_OVERLAP = 0.7
 
 _DIAGONALISATION_SECONDS = 1e-8  # × n³, for a dozen cycles
 _MATRICES = 50  # of n², most of them DIIS's
 # For one grid point and a dozen cycles: libxc, the basis functions (× n) and their products (× n²).
 _FUNCTIONAL_SECONDS, _AO_SECONDS, _PRODUCT_SECONDS = 5e-5, 2e-7, 1e-9
 _AO_COMPONENTS = 4  # a value and its gradient
+# Choosing the state, for whichever job comes first: about the functions of the small basis on H and
+# on others, and its seconds × their number to the fourth, for a closed and an open shell.
+_SMALL_BASIS, _CHOICE_SECONDS, _D_BLOCK_SECONDS = (2, 10), (5e-8, 1e-6), 30
 
 
 @dataclass(frozen=True)
 class ScfOptions(Options):
     mu: str = derived("inf")  # as text, since JSON has no infinity
     functional: str | None = key("srpbe", one_of("srpbe", "srlda"), always_hashed=True)
-    reference: str | None = key(None, one_of("restricted", "unrestricted"))
+    reference: str | None = key(None, one_of("restricted", "unrestricted", BROKEN_SYMMETRY))
     restricted: bool = derived(False)
     integrals: str = key("fitted", one_of("fitted", "exact"), always_hashed=True)
+    relativity: str = key("none", one_of("none", "x2c", **dict.fromkeys(_X2C_SPELLINGS, "x2c")))
+    state: str = ""  # the irrep of an open shell, if the user names it
+    anchor: list[list[float]] | None = None  # along a scan: where the state is chosen, in bohr
 
 
 def _prepare(options: ScfOptions, site: Site) -> ScfOptions:
@@ -36,18 +52,62 @@ def _prepare(options: ScfOptions, site: Site) -> ScfOptions:
         raise ValueError(f"the basis cannot hold {alpha} α and {beta} β electrons")
     if functions > MAX_FUNCTIONS:
         raise ValueError(f"{functions} basis functions; the limit is {MAX_FUNCTIONS}")
+    system, broken = site.molecule.system, options.reference == BROKEN_SYMMETRY
+    if alpha == beta and system.irrep and not site.method.is_ci:
+        closed = system.without_ghosts().group.irrep_names[0]
+        if system.irrep != closed:
+            raise ValueError(
+                f"a singlet {system.irrep} is not one determinant, as {closed} is; use fci or cipsi"
+            )
+    restricted = options.reference == "restricted" or site.method.is_ci or alpha == beta
     return replace(
         options,
+        state=system.irrep if alpha > beta else "",
+        anchor=[[round(x, 10) + 0.0 for x in atom[1:]] for atom in system.anchor] or None,
         mu=repr(site.mu),
         functional=options.functional if math.isfinite(site.mu) else None,
-        reference=None,
-        restricted=options.reference == "restricted" or site.method.is_ci or alpha == beta,
+        reference=BROKEN_SYMMETRY if broken else None,
+        restricted=restricted and not broken,
     )
 
 
 def _objections(options: ScfOptions, request: Request) -> Iterator[str]:
-    if options.reference == "unrestricted" and request.method.is_ci:
+    if options.reference in ("unrestricted", BROKEN_SYMMETRY) and request.method.is_ci:
         yield f"{request.method.word} needs a restricted reference"
+
+
+def _doubts(finding: Finding) -> Iterator[str]:
+    gap, rival = finding.number(q.STATE_GAP), finding.values.get(q.NEXT_STATE.name)
+    # CI mixes the determinants of one irrep as it sees fit.
+    matters = not finding.method.is_ci or rival != finding.values.get(q.STATE.name)
+    if gap < CLOSE_STATES and matters and not (finding.method.is_ci and finding.multiplicity == 1):
+        side = "above" if gap > 0 else "below"
+        yield f"another state is close or lower ({rival}, {1e3 * abs(gap):.0f} mEh {side} it)"
+    if finding.method.is_ci or finding.keys.get("reference") == BROKEN_SYMMETRY:
+        return
+    if (overlap := finding.number(q.STATE_OVERLAP)) < LEAST_OVERLAP:
+        yield f"the SCF has left the state that was chosen for it (overlap {overlap:.2f})"
+    lowering = finding.number(q.INSTABILITY)
+    if lowering > (LOWER_SINGLET if finding.multiplicity == 1 else LOWER_OPEN_SHELL):
+        yield (
+            "Hartree-Fock is unstable, and reference: broken-symmetry finds a lower solution "
+            f"({1e3 * lowering:.0f} mEh)"
+        )
+    pure, found = (finding.multiplicity**2 - 1) / 4, finding.number(q.S2_SCF)
+    if pure and found > (1 + SPIN_CONTAMINATION) * pure:
+        yield (
+            "the SCF is spin-contaminated, which reference: restricted avoids "
+            f"(<S²> = {found:.2f} for {pure:g})"
+        )
+
+
+def _choice_cost(size: Size) -> Cost:
+    system = size.molecule.system.without_ghosts()
+    if len(system.atoms) == 1:
+        return Cost()
+    functions = sum(_SMALL_BASIS[atom.element != "H"] for atom in system.atoms)
+    seconds = _CHOICE_SECONDS[system.multiplicity > 1] * functions**4
+    return Cost(seconds + _D_BLOCK_SECONDS * any(map(is_transition_metal, system.composition)))
 
 
 def _cost(job: Job) -> list[Cost]:
@@ -56,10 +116,10 @@ def _cost(job: Job) -> list[Cost]:
     matrices = Cost(_DIAGONALISATION_SECONDS * spins * n**3, 0, _MATRICES * DOUBLE * spins * n**2)
     exchange = size.integrals(Products.OCCUPIED_ANY) if size.mu else Cost()
     if math.isinf(size.mu):
-        return [matrices, exchange]
+        return [matrices, exchange, _choice_cost(size)]
     per_point = _FUNCTIONAL_SECONDS + _AO_SECONDS * n + _PRODUCT_SECONDS * n**2
     grid = Cost(spins * points * per_point, _AO_COMPONENTS * DOUBLE * points * n)
-    return [matrices, grid, exchange, size.integrals(Products.DENSITY)]
+    return [matrices, grid, exchange, size.integrals(Products.DENSITY), _choice_cost(size)]
 
 
 SCF = Method(
@@ -67,11 +127,15 @@ SCF = Method(
     version=1,
     rule="scf",
     cost=_cost,
-    gives=(q.E_SCF, q.S2_SCF, q.STATE, q.DROPPED_ORBITALS, q.SCF_INTEGRALS),
+    gives=(
+        *(q.E_SCF, q.S2_SCF, q.STATE, q.DROPPED_ORBITALS, q.SCF_INTEGRALS, q.OCCUPATION),
+        *(q.STATE_OVERLAP, q.NEXT_STATE, q.STATE_GAP, q.INSTABILITY, q.WARNING),
+    ),
     role=Role.REFERENCE,
     options=ScfOptions,
     runner="cbsflow.run.runners.single_reference:scf",
     prepare=_prepare,
     objections=_objections,
+    doubts=_doubts,
     chosen_as="hf",
 )

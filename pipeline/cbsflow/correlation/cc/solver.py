@@ -1,11 +1,12 @@
 """PySCF's coupled cluster, on the Fock operator and the interaction of the reference."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pyscf import cc, lib, scf
 
-from cbsflow.catalogue.quantities import E_CORR, E_TRIPLES, Values
+from cbsflow.catalogue.quantities import D1, E_CORR, E_TRIPLES, T1, Values
 from cbsflow.errors import CalculationError
 from cbsflow.integrals.pairs import Pair
 from cbsflow.integrals.protocol import Integrals
@@ -47,10 +48,19 @@ def ccsd(reference: Reference, integrals: Integrals, frozen: int, triples: bool 
     if not solver.converged:
         raise CalculationError("the coupled-cluster equations did not converge")
     e_ccsd = float(solver.e_corr)
+    diagnostics = singles_diagnostics(solver.t1 if len(spaces) == 2 else [solver.t1])
     if not triples:
-        return {E_CORR: e_ccsd}
+        return {E_CORR: e_ccsd, **diagnostics}
     e_triples = float(solver.ccsd_t(eris=eris)) if solver.mol.nelectron - 2 * frozen > 2 else 0.0
-    return {E_CORR: e_ccsd + e_triples, E_TRIPLES: e_triples}
+    return {E_CORR: e_ccsd + e_triples, E_TRIPLES: e_triples, **diagnostics}
+
+
+def singles_diagnostics(t1: Sequence[np.ndarray]) -> Values:
+    """Lee and Taylor's T1 and Janssen and Nielsen's D1, from [i, a] of each spin that differs."""
+    electrons = 2 * np.mean([len(t) for t in t1])
+    square = np.mean([np.sum(t**2) for t in t1])
+    largest = max(np.linalg.norm(t, 2) for t in t1 if t.size)
+    return {T1: float(np.sqrt(square / electrons)), D1: float(largest)}
 
 
 def _solver(reference: Reference, integrals: Integrals, spaces: list[Space]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cbsflow.analysis.comparison import PaperResults
-from cbsflow.chemistry.laws import Laws, fit_laws
+from cbsflow.numerics.laws import Laws, fit_laws
 from cbsflow.papers.franck2015.entries import MU, ExactHelium, Helium, Waves
 from cbsflow.report.charts import Chart, Curve, Panel, curves_over, mu_label
 

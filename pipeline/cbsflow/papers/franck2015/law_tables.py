@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from cbsflow.analysis.comparison import Cell
-from cbsflow.chemistry.laws import Laws, fit_laws
+from cbsflow.numerics.laws import Laws, fit_laws
 
 _COLUMNS = ("alpha", "A_mEh", "r2_power_percent", "beta", "B_mEh", "r2_exponential_percent")
 _AS_PRINTED = (1, 1, 100) * 2

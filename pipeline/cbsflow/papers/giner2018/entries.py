@@ -49,9 +49,10 @@ ROUNDS = Method(
 def _jobs(points: list[Point]) -> dict[str, Job]:
     jobs = {}
     for p in points:
-        ci, options = p.correlation, Correlated(p.frozen)
+        ci = p.correlation
         if not ci or not ci.method.is_ci or math.isfinite(p.mu):
             continue
+        options = Correlated(ci.options.frozen, ci.options.cores)
         if (p.calculation, p.system) == ("FCI", "He") and p.cardinal <= CARDINALS[-1]:
             jobs[f"coalescence/{p.cardinal}"] = ci.then(COALESCENCE, options)
         if p.calculation == "CIPSI+LDA" and p.system in ("O", "O+"):

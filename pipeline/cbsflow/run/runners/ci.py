@@ -8,25 +8,42 @@ import numpy as np
 from cbsflow.catalogue import quantities as q
 from cbsflow.catalogue.costs import BASE_MB, MB
 from cbsflow.catalogue.method import resolve
+from cbsflow.catalogue.methods.ci import CiOptions
 from cbsflow.cipsi import Options, Problem, Result, WaveFunction, full_ci, solve
+from cbsflow.cipsi.problem import in_irrep
 from cbsflow.correlation.hamiltonian import correlation_problem
 from cbsflow.errors import InputError
+from cbsflow.integrals.mole import point_group
 from cbsflow.io import store
 from cbsflow.io.formats import read_arrays, write_arrays
 from cbsflow.run.runners.single_reference import reference_of
+from cbsflow.run.runners.states import singlet_irrep, state_for
 from cbsflow.run.task import Task
+from cbsflow.scf.reference import Reference
 
 log = logging.getLogger(__name__)
 
 _INTEGRALS_SHARE = 0.9  # of the job's memory, while there are no determinants yet
 
 
-def _problem(task: Task) -> tuple[Problem, np.ndarray]:
-    """The Hamiltonian, and the orbitals that it is in."""
+def _problem(task: Task) -> tuple[Problem, np.ndarray, q.Values]:
+    """The Hamiltonian, the orbitals that it is in, and the name of a singlet's state."""
     reference, frozen = reference_of(task), task.options.frozen
+    irrep, named = _singlet(task, reference)
     memory_mb = _INTEGRALS_SHARE * task.memory_mb - BASE_MB
     problem = correlation_problem(reference, frozen, task.scf.options.integrals, memory_mb)
-    return problem, reference.orbitals(0)[:, frozen:]
+    return in_irrep(problem, irrep) if named else problem, reference.orbitals(0)[:, frozen:], named
+
+
+def _singlet(task: Task, reference: Reference) -> tuple[int, q.Values]:
+    """A singlet may have another irrep than its SCF, which is always a closed shell."""
+    name, state = task.options.irrep, None if reference.mol.spin else state_for(task)
+    if state:
+        name = name or singlet_irrep(task, state)
+        return state.irrep_in(reference.mol, name), {q.STATE: f"1{name}"}
+    if name:
+        return point_group(reference.mol).irrep_names.index(name), {q.STATE: f"1{name}"}
+    return 0, {}
 
 
 def _store(task: Task, result: Result, active: np.ndarray, densities: np.ndarray) -> q.Values:
@@ -38,33 +55,41 @@ def _store(task: Task, result: Result, active: np.ndarray, densities: np.ndarray
 
 
 def fci(task: Task) -> q.Values:
-    problem, active = _problem(task)
+    problem, active, named = _problem(task)
     result = full_ci(problem, task.threads)
-    return _store(task, result, active, result.wave_function.one_body()[None])
+    return named | _store(task, result, active, result.wave_function.one_body()[None])
 
 
 def cipsi(task: Task) -> q.Values:
-    problem, active = _problem(task)
+    problem, active, named = _problem(task)
     result = _select(task, problem)
     last = result.rounds[-1]
     extrapolated, uncertainty = result.extrapolated()
-    return _store(task, result, active, result.round_densities) | {
-        q.E_CORR_VARIATIONAL: last.e_variational,
-        q.E_PT2: last.e_pt2,
-        q.E_PT2_ERROR: last.e_pt2_error,
-        q.E_RPT2: last.e_rpt2,
-        q.E_EXTRAPOLATED: extrapolated,
-        q.E_EXTRAPOLATED_UNCERTAINTY: uncertainty,
-        q.E_UNCERTAINTY: math.hypot(result.e_total - extrapolated, uncertainty),
-        q.WARNING: result.warning,
-        **dict(zip(q.ROUNDS, map(list, zip(*result.rounds, strict=True)), strict=True)),
-    }
+    return (
+        named
+        | _store(task, result, active, result.round_densities)
+        | {
+            q.E_CORR_VARIATIONAL: last.e_variational,
+            q.E_PT2: last.e_pt2,
+            q.E_PT2_ERROR: last.e_pt2_error,
+            q.E_RPT2: last.e_rpt2,
+            q.E_EXTRAPOLATED: extrapolated,
+            q.E_EXTRAPOLATED_UNCERTAINTY: uncertainty,
+            q.E_UNCERTAINTY: math.hypot(result.e_total - extrapolated, uncertainty),
+            q.WARNING: result.warning,
+            **dict(zip(q.ROUNDS, map(list, zip(*result.rounds, strict=True)), strict=True)),
+        }
+    )
 
 
 def _select(task: Task, problem: Problem) -> Result:
     checkpoint = task.path / store.CHECKPOINT
     options = Options(
-        **{name: value for name, value in vars(task.options).items() if name != "frozen"},
+        **{
+            name: value
+            for name, value in vars(task.options).items()
+            if name not in vars(CiOptions())
+        },
         natural_orbitals=True,
         threads=task.threads,
         memory_mb=max(task.memory_mb - BASE_MB - problem.two_body.nbytes / MB, 1),

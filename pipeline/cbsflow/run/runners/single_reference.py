@@ -1,51 +1,73 @@
 """Jobs on one determinant: the SCF, CABS singles, and every method that has a solver."""
 
 import logging
+from dataclasses import replace
+
+import numpy as np
+from pyscf import gto
 
 from cbsflow.catalogue import quantities as q
+from cbsflow.catalogue.methods.scf import BROKEN_SYMMETRY
+from cbsflow.catalogue.options import Correlated
 from cbsflow.correlation.driver import correlate
 from cbsflow.errors import CalculationError
-from cbsflow.integrals.mole import by_label, make_mole
+from cbsflow.integrals.mole import by_label, make_mole, without_symmetry
 from cbsflow.io import store
 from cbsflow.io.formats import read_arrays, write_arrays
+from cbsflow.run.first_release import first_orientation
+from cbsflow.run.runners.states import state_for
 from cbsflow.run.task import Task
+from cbsflow.scf.core import with_core_first
 from cbsflow.scf.reference import Reference
 from cbsflow.scf.solver import run_scf
+from cbsflow.state.held import solve_in_state
 
 log = logging.getLogger(__name__)
 
 _SAME_ENERGY = 1e-6  # hartree
 
 
-def _solve(task: Task) -> Reference:
-    assert task.spec.molecule
-    options = task.options
-    found = run_scf(
-        make_mole(task.spec.molecule),
-        float(options.mu),
-        options.functional,
-        options.restricted,
-        options.integrals,
-        task.stored_mb,
-    )
-    earlier = task.folder.result()
+def scf(task: Task) -> q.Values:
+    return _solve(task)[1]
+
+
+def _solve(task: Task) -> tuple[Reference, q.Values]:
+    options, earlier = task.options, task.folder.result()
+    values: q.Values = {}
+    if earlier and earlier.is_of_first_release:  # as it was made, since other arrays refer to it
+        settings = (options.functional, options.restricted, options.integrals)
+        found = run_scf(_mole(task, None), float(options.mu), *settings, task.stored_mb)
+    else:
+        assert task.spec.molecule
+        mol = make_mole(task.spec.molecule)
+        found, values = solve_in_state(mol, state_for(task), options, task.stored_mb)
     if earlier and abs(earlier.number(q.E_SCF.name) - found.energy) > _SAME_ENERGY:
         raise CalculationError(f"the SCF did not repeat its stored energy; delete {task.path}")
     arrays = {name: getattr(found, name) for name in ("energy", "mo_coeff", "fock", "irreps")}
-    write_arrays(task.path / store.ORBITALS, **arrays, fitted=found.fitted)
-    return found
+    coords = found.mol.atom_coords()
+    write_arrays(task.path / store.ORBITALS, **arrays, fitted=found.fitted, coords=coords)
+    return found, values
 
 
-def reference_of(task: Task) -> Reference:
-    """The determinant under a job; solved again if its orbitals were cleared out or damaged."""
+def _mole(task: Task, coords: np.ndarray | None) -> gto.Mole:
+    """Of an SCF job, on the axes of its orbitals."""
+    molecule = task.spec.molecule
+    assert molecule
+    if coords is None:
+        coords = first_orientation(molecule.system.labels, molecule.system.coords)
+    mol = make_mole(replace(molecule, system=molecule.system.moved_to(coords)))
+    return without_symmetry(mol) if task.options.reference == BROKEN_SYMMETRY else mol
+
+
+def determinant_of(task: Task) -> Reference:
+    """The SCF under a job; solved again if its orbitals were cleared out or damaged."""
     source = task.scf
     arrays = read_arrays(source.path / store.ORBITALS)
     if arrays is None:
         log.info("the orbitals of %s are gone; solving its SCF again", source.path.name)
-        return _solve(source)
-    assert source.spec.molecule
+        return _solve(source)[0]
     return Reference(
-        make_mole(source.spec.molecule),
+        _mole(source, arrays.get("coords")),
         float(source.options.mu),
         float(arrays["energy"]),
         arrays["mo_coeff"],
@@ -55,15 +77,12 @@ def reference_of(task: Task) -> Reference:
     )
 
 
-def scf(task: Task) -> q.Values:
-    found = _solve(task)
-    return {
-        q.E_SCF: found.energy,
-        q.S2_SCF: found.spin_square(),
-        q.STATE: found.state(),
-        q.DROPPED_ORBITALS: found.mol.nao - found.mo_coeff.shape[2],
-        q.SCF_INTEGRALS: "fitted" if found.fitted else "exact",
-    }
+def reference_of(task: Task) -> Reference:
+    """The determinant under a job, with the job's frozen core first."""
+    reference, options = determinant_of(task), task.options
+    if isinstance(options, Correlated):
+        return with_core_first(reference, options.frozen, options.cores)
+    return reference
 
 
 def correlation(task: Task) -> q.Values:

@@ -16,9 +16,10 @@ def lowest_eigenpair(
     diagonal: np.ndarray,
     guess: np.ndarray,
     tolerance: float,
+    dense_size: int = DENSE_SIZE,
 ) -> tuple[float, np.ndarray]:
-    """Davidson's method, to a residual norm of `tolerance`."""
-    if len(guess) <= DENSE_SIZE:
+    """Davidson's method, to a residual norm of `tolerance`; up to `dense_size`, directly."""
+    if len(guess) <= dense_size:
         values, vectors = np.linalg.eigh([apply(unit) for unit in np.eye(len(guess))])
         return float(values[0]), np.ascontiguousarray(vectors[:, 0])
     basis, images = np.empty((2, SUBSPACE, len(guess)))

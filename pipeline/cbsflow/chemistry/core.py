@@ -1,0 +1,41 @@
+"""Which of an atom's shells a frozen core holds."""
+
+from collections.abc import Mapping
+
+from cbsflow.chemistry.elements import NUMBERS
+
+# Angular momenta of the subshells from the nucleus outwards: 1s; 2s 2p; 3s 3p 3d; 4s 4p 4d; then
+# 4f, 5s, 5p and 5d. An ECP takes them in this order too.
+_INSIDE_OUT = (0, 0, 1, 0, 1, 2, 0, 1, 2, 3, 0, 1, 2)
+_F_SHELL = 9
+# Their 1s or 2p can lie among the 2s levels of O, F and Ne.
+_SHALLOW_CORES = ("Li", "Na", "Mg")
+
+
+def core_momenta(z: int, orbitals: int, ecp_electrons: int = 0) -> list[int] | None:
+    """The l of each subshell that these frozen orbitals fill; None if one is partly filled."""
+    shells = list(_INSIDE_OUT)
+    if z <= NUMBERS["La"]:
+        del shells[_F_SHELL]
+    skipped, found = ecp_electrons // 2, []
+    for l in shells:
+        if skipped > 0:
+            skipped -= 2 * l + 1
+        elif orbitals > 0:
+            orbitals -= 2 * l + 1
+            found.append(l)
+    return found if skipped == orbitals == 0 else None
+
+
+def surely_lowest(cores: Mapping[str, int], usual: Mapping[str, int]) -> bool:
+    """Whether these frozen orbitals, by element, are the lowest ones of any molecule."""
+    frozen = [NUMBERS[element] for element, count in cores.items() if count]
+    heaviest = max(NUMBERS[element] for element in cores)
+    if not frozen or len(cores) == 1:
+        return True
+    if cores == usual:
+        return heaviest <= NUMBERS["Ar"] and not cores.keys() & set(_SHALLOW_CORES)
+    only_1s = max(cores.values()) == 1
+    no_gaps = len(frozen) == sum(NUMBERS[element] >= min(frozen) for element in cores)
+    # A 2s level is less than a quarter as deep as its atom's 1s.
+    return only_1s and no_gaps and heaviest <= 2 * min(frozen)

@@ -1,0 +1,152 @@
+"""The axes in which a geometry shows its symmetry, whatever orientation it came in.
+
+They follow Mulliken (J. Chem. Phys. 23, 1997): z is the main axis, and a planar C2v or D2h molecule
+lies in the yz plane. Coordinates are [atom, xyz] in bohr, and axes are the columns of a rotation.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, permutations
+
+import numpy as np
+
+from cbsflow.chemistry.elements import GHOST, NUMBERS
+from cbsflow.chemistry.symmetry import TOLERANCE, PointGroup, axis_signs, find_group
+
+_NEARLY_A_TOP = 1e-2  # moments this close, relative to the largest, do not fix their axes well
+_SAME_MOMENT = 1e-5
+_ON_AXIS = 1e-3  # bohr
+_DECIMALS = 3  # to which frames are compared
+
+
+def standard_orientation(labels: Sequence[str], coords: np.ndarray) -> np.ndarray:
+    return symmetric_frames(labels, coords)[0]
+
+
+def symmetric_frames(labels: Sequence[str], coords: np.ndarray) -> list[np.ndarray]:
+    """The geometry in each of its largest Abelian groups, exactly as symmetric as it nearly is.
+
+    Most molecules have one. A square has two: its mirrors pass through the atoms, or between them.
+    """
+    charges = np.array([NUMBERS[label.removeprefix(GHOST)] for label in labels])
+    weights = charges / np.where([label.startswith(GHOST) for label in labels], np.e, 1)
+    centred = coords - np.average(coords, axis=0, weights=weights)
+    placed = [centred @ axes for axes in _trial_axes(labels, centred, weights)]
+    orders = [find_group(labels, frame, TOLERANCE).order for frame in placed]
+    distinct: dict[tuple[float, ...], np.ndarray] = {}
+    for frame in (f for f, order in zip(placed, orders, strict=True) if order == max(orders)):
+        symmetric = symmetrised(labels, frame)
+        ranked = [(_rank(labels, f, weights), f) for f in _relabelled(symmetric)]
+        rank, best = max(ranked, key=lambda pair: pair[0])
+        distinct.setdefault(rank, best)
+    ranks = sorted(distinct, reverse=True)
+    return [distinct[rank] for rank in (ranks if max(orders) > 2 else ranks[:1])]
+
+
+def symmetrised(labels: Sequence[str], coords: np.ndarray) -> np.ndarray:
+    group = find_group(labels, coords, TOLERANCE)
+    copies = [coords[i] * axis_signs(f) for f, i in zip(group.flips, group.images, strict=True)]
+    symmetric: np.ndarray = np.mean(copies, axis=0)
+    return np.where(abs(symmetric) < 1e-12, 0.0, symmetric)
+
+
+def _trial_axes(labels: Sequence[str], coords: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    moments, principal = np.linalg.eigh(coords.T @ (weights[:, None] * coords))
+    if _is_linear(coords) or np.diff(moments).min() > _NEARLY_A_TOP * moments[2]:
+        return [_proper(principal)]
+    elements = [d for d in _directions(labels, coords) if _is_element(labels, coords, d)]
+    lone_axis = principal[:, 0 if moments[1] - moments[0] > moments[2] - moments[1] else 2]
+    trials = [_completed(first, coords, weights) for first in (lone_axis, *elements)]
+    for first, second in combinations(elements, 2):
+        if abs(first @ second) < _ON_AXIS:
+            trials.append(_spanned(first, second))
+    return trials
+
+
+def _is_linear(coords: np.ndarray) -> bool:
+    centred = coords - coords.mean(axis=0)
+    return len(coords) < 3 or bool(np.linalg.svd(centred, compute_uv=False)[1] < _ON_AXIS)
+
+
+def _directions(labels: Sequence[str], coords: np.ndarray) -> list[np.ndarray]:
+    """Every twofold axis and mirror's normal is among these, since it pairs like atoms."""
+    radius = np.linalg.norm(coords, axis=1)
+    one = int(radius.argmax())
+    other = int(np.linalg.norm(np.cross(coords, coords[one]), axis=1).argmax())
+    trials = [np.cross(coords[one], coords[other])]
+    for atom in (one, other):
+        alike = (np.array(labels) == labels[atom]) & (abs(radius - radius[atom]) < _ON_AXIS)
+        trials += [*(coords[atom] + coords[alike]), *(coords[atom] - coords[alike])]
+    found: list[np.ndarray] = []
+    for trial in sorted(trials, key=np.linalg.norm, reverse=True):  # the longest are the surest
+        if np.linalg.norm(trial) > _ON_AXIS:
+            unit = trial / np.linalg.norm(trial)
+            if not found or np.linalg.norm(np.cross(found, unit), axis=1).min() > _ON_AXIS:
+                found.append(unit)
+    return found
+
+
+def _is_element(labels: Sequence[str], coords: np.ndarray, direction: np.ndarray) -> bool:
+    """Whether a direction is a twofold axis, or the normal of a mirror."""
+    flips = find_group(labels, coords @ _spanned(direction), TOLERANCE).flips
+    return 0b001 in flips or 0b110 in flips
+
+
+def _completed(first: np.ndarray, coords: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Two more axes: the principal ones across `first`, or else through the furthest atom."""
+    across = coords - np.outer(coords @ first, first)
+    moments, axes = np.linalg.eigh(across.T @ (weights[:, None] * across))
+    if moments[2] - moments[1] > _SAME_MOMENT * moments[2]:
+        return _spanned(first, axes[:, 2])
+    keys = np.round([abs(coords @ first), weights, np.linalg.norm(across, axis=1)], _DECIMALS)
+    return _spanned(first, across[np.lexsort(keys)[-1]])
+
+
+def _spanned(first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
+    """Axes along `first`, and towards `second` or else the coordinate axis most across it."""
+    if second is None:
+        second = np.eye(3)[abs(first).round(_DECIMALS).argmin()]
+    x = first / np.linalg.norm(first)
+    y = second - (second @ x) * x
+    y /= np.linalg.norm(y)
+    return np.column_stack([x, y, np.cross(x, y)])
+
+
+def _proper(axes: np.ndarray) -> np.ndarray:
+    return axes * [np.sign(np.linalg.det(axes)), 1, 1]
+
+
+def _relabelled(coords: np.ndarray) -> Iterator[np.ndarray]:
+    for order in permutations(range(3)):
+        yield coords @ _proper(np.eye(3)[:, order]) + 0.0
+
+
+def _rank(labels: Sequence[str], coords: np.ndarray, weights: np.ndarray) -> tuple[float, ...]:
+    """Mulliken's preferences, the strongest first. Equivalent frames have the same rank."""
+    group = find_group(labels, coords)
+    moments = weights @ coords**2
+    in_yz = abs(coords[:, 0]) < _ON_AXIS
+    on_z = in_yz & (abs(coords[:, 1]) < _ON_AXIS)
+    top_about_z = abs(moments[0] - moments[1]) <= _SAME_MOMENT * moments.max()
+    rank = (
+        *(group.twofold_axes, _has_main_element_on_z(group), top_about_z, in_yz.all()),
+        *(on_z.sum(), weights @ on_z, in_yz.sum(), weights @ in_yz),
+        *(np.sqrt(moments[::-1]) if group.order > 1 else moments.argsort()),
+        np.sqrt(weights @ coords[:, 1] ** 4) if group.order > 2 else 0,
+    )
+    return tuple(np.array(rank, float).round(_DECIMALS).tolist())
+
+
+def _has_main_element_on_z(group: PointGroup) -> bool:
+    """A twofold axis if there is any, or else the normal of the one mirror."""
+    return (0b011 if group.twofold_axes else 0b100) in group.flips
+
+
+def rotation_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """R with `start` @ R ≈ `end`, apart from a shift. What they leave open follows the axes."""
+    start, end = start - start.mean(axis=0), end - end.mean(axis=0)
+    if len(start) == 1:
+        return np.eye(3)
+    left, _, right = np.linalg.svd(start.T @ end)
+    if _is_linear(start) or _is_linear(end):
+        return _spanned(left[:, 0]) @ _spanned(right[0]).T
+    return left * [1, 1, np.sign(np.linalg.det(left @ right))] @ right

@@ -1,0 +1,127 @@
+"""Whether a basis suits the Hamiltonian that it is used with.
+
+Apart from its name, a basis shows that in how it describes one electron about the bare nucleus.
+"""
+
+import math
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.shells import ElementBasis, Shells
+
+LIGHT_SPEED = 137.035999
+_RELATIVISTIC_NAME = re.compile(
+    r"(?<![a-z])(dkh?\d?|x2c|zora|dyall|sarc\d?|rcc|nesc)(?![a-z])|zdkh?\d?|^ano$|^ano-?r\d?$"
+    r"|anorcc|dyall|roos-?[dt]z|x2c",
+    re.IGNORECASE,
+)
+_LEAST_1S = 0.8  # of the exact binding; a valence set has far less, and STO-2G has 0.97
+# From here on, relativity reshapes the 1s more than a contraction's own flaws do.
+_FIRST_TELLING = NUMBERS["Al"]
+# A contraction's loss, in units of the 1s level's relativistic shift, that no chance explains: in the
+# Basis Set Exchange, cc-pVXZ-DK has 0.2 to 0.9, and no set without relativity more than 0.04.
+_TELLING_LOSS = 0.1
+
+
+class _Losses(NamedTuple):
+    """How far the contracted 1s level lies above the uncontracted one, in hartree."""
+
+    level: float  # the contracted one, without relativity
+    plain: float
+    relativistic: float
+
+
+def require_suitable(basis: ElementBasis, element: str, relativity: str) -> None:
+    """Raises ValueError with the cause."""
+    name, z = basis.name or "the basis", NUMBERS[element]
+    rows = [row for shell in basis.shells for row in shell[1:]]
+    if not all(row[0] > 0 and all(map(math.isfinite, row)) for row in rows):
+        raise ValueError(f"{name}: an exponent or coefficient of {element} is not usable")
+    if basis.ecp:
+        if relativity != "none":
+            raise ValueError(
+                f"{name} has an ECP for {element}, which cannot go with relativity: {relativity}; "
+                "use an all-electron basis, such as x2c-TZVPall"
+            )
+    elif z > 2 and _losses(basis, z).level > -_LEAST_1S * z**2 / 2:
+        raise ValueError(f"{name} cannot describe the 1s shell of {element}, and has no ECP for it")
+    elif relativity == "none" and (_is_named_relativistic(basis) or _made_for(basis, z) == "x2c"):
+        raise ValueError(f"{name} is made for a relativistic Hamiltonian; add relativity: x2c")
+
+
+def contracted_without_relativity(basis: ElementBasis, element: str) -> bool:
+    return not _is_named_relativistic(basis) and _made_for(basis, NUMBERS[element]) == "none"
+
+
+def _is_named_relativistic(basis: ElementBasis) -> bool:
+    return any(map(_RELATIVISTIC_NAME.search, (basis.name, basis.title)))
+
+
+def _made_for(basis: ElementBasis, z: int) -> str:
+    """x2c, none, or nothing where its contraction does not tell."""
+    if z < _FIRST_TELLING:
+        return ""
+    losses, shift = _losses(basis, z), z**4 / (8 * LIGHT_SPEED**2)
+    if abs(losses.plain - losses.relativistic) < _TELLING_LOSS * shift:
+        return ""
+    return "x2c" if losses.plain > losses.relativistic else "none"
+
+
+@lru_cache(maxsize=256)
+def _losses(basis: ElementBasis, z: int) -> _Losses:
+    a, contraction = _s_functions(basis.shells)
+    if not a.size:
+        return _Losses(0.0, 0.0, 0.0)
+    p, product = a[:, None] + a, np.outer(a, a)
+    overlap = (2 * np.sqrt(product) / p) ** 1.5
+    kinetic, potential = overlap * 3 * product / p, overlap * -2 * z * np.sqrt(p / np.pi)
+    pvp = potential * 4 * product / p
+    levels = [
+        _lowest(h, overlap, functions)
+        for h in (kinetic + potential, _x2c(overlap, kinetic, potential, pvp))
+        for functions in (contraction, np.eye(a.size))
+    ]
+    return _Losses(levels[0], levels[0] - levels[1], levels[2] - levels[3])
+
+
+def _s_functions(shells: Shells) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct exponents, and [exponent, function] coefficients."""
+    blocks = [np.array(shell[1:]) for shell in shells if shell[0] == 0]
+    exponents = np.unique([a for block in blocks for a in block[:, 0]])
+    columns = [(exponents[:, None] == block[:, 0]) @ block[:, 1:] for block in blocks]
+    return exponents, np.hstack(columns) if columns else np.zeros((0, 0))
+
+
+def _orthonormal(overlap: np.ndarray) -> np.ndarray:
+    scale = overlap.diagonal() ** -0.5
+    values, vectors = np.linalg.eigh(overlap * np.outer(scale, scale))
+    kept = values > 1e-8
+    return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+
+
+def _lowest(h: np.ndarray, overlap: np.ndarray, functions: np.ndarray) -> float:
+    functions = functions @ _orthonormal(functions.T @ overlap @ functions)
+    return float(np.linalg.eigvalsh(functions.T @ h @ functions)[0])
+
+
+def _x2c(overlap: np.ndarray, t: np.ndarray, v: np.ndarray, pvp: np.ndarray) -> np.ndarray:
+    """The operator whose eigenvalues are the electronic ones of Dyall's modified Dirac equation."""
+    large = _orthonormal(overlap)
+    momenta, rotation = np.linalg.eigh(large.T @ t @ large)
+    large = large @ rotation
+    small = large * LIGHT_SPEED * np.sqrt(2 / momenta)
+    dirac = np.block(
+        [
+            [large.T @ v @ large, large.T @ t @ small],
+            [small.T @ t @ large, small.T @ (pvp / (4 * LIGHT_SPEED**2) - t) @ small],
+        ]
+    )
+    n = len(momenta)
+    levels, spinors = np.linalg.eigh(dirac)
+    left, _, right = np.linalg.svd(spinors[:n, n:])
+    states = overlap @ large @ left @ right
+    return states * levels[n:] @ states.T

@@ -1,0 +1,80 @@
+"""What a basis file holds, as its reader finds it. Errors are ValueError."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.shells import Ecp, ElementBasis, Shells, tidy
+
+Term = tuple[float, float, float]  # c r^(n − 2) exp(−a r²), as (n, a, c)
+LOCAL = -1
+_POWERS = 7  # that PySCF's layout has room for
+
+
+@dataclass
+class Contents:
+    """By the element's symbol. Elements beyond Rn are read, and never asked for."""
+
+    name: str
+    titles: list[str] = field(default_factory=list)
+    shells: dict[str, Shells] = field(default_factory=lambda: defaultdict(list))
+    ecps: dict[str, Ecp] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cartesian: bool = False
+
+    def begin(self, element: str) -> None:
+        """For formats that give an element's functions in one place."""
+        if element in self.shells:
+            raise ValueError(f"a second basis for {element}; keep one for each element")
+        self.shells[element] = []
+
+    def add(self, element: str, momenta: Sequence[int], rows: list[list[float]]) -> None:
+        """Rows of an exponent and its coefficients: one l for them all, or one for each."""
+        widths = {len(row) - 1 for row in rows}
+        if len(widths) != 1 or not min(widths) or len(momenta) not in (1, *widths):
+            raise ValueError("the shell that ends here lacks a row or a coefficient")
+        if min(row[0] for row in rows) <= 0:
+            raise ValueError("the shell that ends here has an exponent that is not positive")
+        for k in range(widths.pop()):
+            column = [[row[0], row[k + 1]] for row in rows]
+            self.shells[element].append([momenta[min(k, len(momenta) - 1)], *column])
+
+    def add_ecp(self, element: str, electrons: int, channels: dict[int, list[Term]]) -> None:
+        if element in self.ecps:
+            raise ValueError(f"a second ECP for {element}")
+        if any(n not in range(_POWERS) for terms in channels.values() for n, _, _ in terms):
+            raise ValueError(f"the ECP of {element} has a power of r that is not from 0 to 6")
+        by_power = [
+            [l, [[[a, c] for n, a, c in terms if n == power] for power in range(_POWERS)]]
+            for l, terms in channels.items()
+        ]
+        self.ecps[element] = [electrons, sorted(by_power)]
+
+    def pass_over(self, what: str) -> None:
+        self.notes.append(f"Only the orbital basis of {self.name} is used, and not its {what}.")
+
+    def basis(self, element: str) -> ElementBasis | None:
+        shells = tidy(self.shells.get(element, []))
+        if not shells:
+            return None
+        cartesian = self.cartesian and shells[-1][0] > 1
+        extras = (tuple(self.notes), cartesian, " ".join(self.titles))
+        return ElementBasis(self.name, shells, self.ecps.get(element), *extras)
+
+
+def symbol(word: str) -> str:
+    """From a symbol or an element's English name, in any case."""
+    if word.capitalize() in NUMBERS:
+        return word.capitalize()
+    from basis_set_exchange import lut
+
+    for look_up in (lut.element_Z_from_sym, lut.element_Z_from_name):
+        try:
+            return lut.element_sym_from_Z(look_up(_SPELLINGS.get(word.lower(), word)), True)
+        except KeyError:
+            continue
+    raise ValueError(f"{word!r} is not an element")
+
+
+_SPELLINGS = {"aluminum": "Al", "phosphorous": "P", "sulphur": "S", "cesium": "Cs", "caesium": "Cs"}

@@ -1,0 +1,41 @@
+"""The JSON of the Basis Set Exchange, from its library or from a file."""
+
+from pathlib import Path
+from typing import Any
+
+from cbsflow.chemistry.elements import SYMBOLS
+from cbsflow.errors import InputError
+from cbsflow.io.basis_files.contents import LOCAL, Contents
+from cbsflow.io.formats import from_text
+
+
+def read_json(text: str, path: Path) -> Contents:
+    try:
+        data = from_text(text)
+        found = convert(data, path.name)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        line = f":{error.lineno}" if hasattr(error, "lineno") else ""
+        raise InputError(f"{path}{line}: not the Basis Set Exchange's JSON ({error!r})") from None
+    found.titles.append(str(data.get("name", "")))
+    found.cartesian = "gto_cartesian" in data.get("function_types", ())
+    return found
+
+
+def convert(data: dict[str, Any], name: str) -> Contents:
+    found = Contents(name)
+    for z, element in enumerate(SYMBOLS, start=1):
+        entry = data["elements"].get(str(z), {})
+        for shell in entry.get("electron_shells", []):
+            rows = zip(shell["exponents"], *shell["coefficients"], strict=True)
+            found.add(element, shell["angular_momentum"], [list(map(float, row)) for row in rows])
+        channels = {}
+        for potential in entry.get("ecp_potentials", []):
+            columns = (potential["r_exponents"], potential["gaussian_exponents"])
+            terms = zip(*columns, *potential["coefficients"], strict=True)
+            channels[potential["angular_momentum"][0]] = [
+                (n, float(a), float(c)) for n, a, c in terms
+            ]
+        if channels:
+            channels[LOCAL] = channels.pop(max(channels))
+            found.add_ecp(element, entry["ecp_electrons"], channels)
+    return found

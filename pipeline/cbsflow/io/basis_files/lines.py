@@ -1,0 +1,95 @@
+"""A file as a queue of lines, and the words that basis formats share. Errors are ValueError."""
+
+import re
+from collections import deque
+from pathlib import Path
+
+from cbsflow.io.text import parse_integer, parse_number, shorten
+
+LETTERS = "spdfghiklm"
+
+
+class Lines:
+    """Those that are not blank. With `cards`, a semicolon ends one too."""
+
+    def __init__(self, path: Path, text: str, comment: str, cards: bool = False) -> None:
+        self.path, self.number, self.last = path, 1, ""
+        self.waiting: deque[tuple[int, str]] = deque()
+        for number, line in enumerate(text.split("\n"), start=1):
+            bare = re.split(f"[{comment}]", line)[0]
+            parts = re.split(r";|(?<=\{)|(?=\})|(?<=\})", bare) if cards else [bare]
+            self.waiting += [(number, part.strip()) for part in parts if part.strip()]
+
+    def __bool__(self) -> bool:
+        return bool(self.waiting)
+
+    @property
+    def where(self) -> str:
+        return f"{self.path}:{self.number}"
+
+    @property
+    def where_next(self) -> str:
+        return f"{self.path}:{self.waiting[0][0]}"
+
+    def comes(self, pattern: str) -> re.Match[str] | None:
+        """Whether the next line is such a one."""
+        return re.fullmatch(pattern, self.waiting[0][1], re.IGNORECASE) if self else None
+
+    def accept(self, pattern: str) -> re.Match[str] | None:
+        """Take the next line if it is such a one."""
+        if found := self.comes(pattern):
+            self.number, self.last = self.waiting.popleft()
+        return found
+
+    def expect(self, pattern: str, what: str) -> re.Match[str]:
+        if not self:
+            raise ValueError(f"the file ends where {what} should follow")
+        if found := self.accept(pattern):
+            return found
+        self.accept(".*")
+        raise self.unexpected(what)
+
+    def unexpected(self, what: str) -> ValueError:
+        return ValueError(f"expected {what}, found {shorten(self.last)!r}")
+
+    def skip_to(self, pattern: str) -> None:
+        while self and not self.comes(pattern):
+            self.accept(".*")
+
+    def numbers(self, count: int | None, what: str) -> list[float]:
+        words = split(self.expect(".*", what)[0])
+        try:
+            values = [parse_number(word) for word in words]
+        except ValueError:
+            raise self.unexpected(what) from None
+        if count not in (None, len(values)):
+            raise self.unexpected(what)
+        return values
+
+    def primitives(
+        self, count: str, coefficients: int, numbered: bool = False
+    ) -> list[list[float]]:
+        what = f"{'a number, ' * numbered}an exponent and {coefficients} coefficient(s)"
+        size = numbered + 1 + coefficients
+        return [self.numbers(size, what)[numbered:] for _ in range(parse_integer(count))]
+
+    def terms(self, count: int, order: str) -> list[tuple[float, float, float]]:
+        """Of a potential, as (n, exponent, coefficient); `order` spells their columns."""
+        rows = [self.numbers(len(order), "a term of the potential") for _ in range(count)]
+        n, exponent, coefficient = map(order.index, "nec")
+        return [(row[n], row[exponent], row[coefficient]) for row in rows]
+
+
+NUMERIC = r"[-+−.\d].*"
+
+
+def split(line: str) -> list[str]:
+    return line.replace(",", " ").split()
+
+
+def momenta(letters: str, with_j: bool = False) -> list[int]:
+    """S gives [0], and SP [0, 1]. Gaussian's letters go on with J where others skip it."""
+    known = "spdfghijkl" if with_j else LETTERS
+    if not set(letters.lower()) <= set(known):
+        raise ValueError(f"{letters!r} is not a kind of shell")
+    return [known.index(letter) for letter in letters.lower()]

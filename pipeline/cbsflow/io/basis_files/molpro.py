@@ -1,0 +1,59 @@
+"""Molpro's format. A line may hold several cards, parted by semicolons."""
+
+from cbsflow.io.basis_files.contents import LOCAL, Contents, symbol
+from cbsflow.io.basis_files.lines import Lines, momenta, split
+from cbsflow.io.text import parse_number
+
+NAME, COMMENT = "Molpro", "!#"
+SIGNATURE = r"(^|[;{])\s*(basis\s*=\s*\{|[spdfghik]\s*,\s*[a-z]{1,3}\s*,)"
+_EXPONENTS = r"([spdfghiklm])\s*,\s*([a-z]+)\s*,(.*)"
+_POTENTIAL = r"ecp\s*,\s*([a-z]+)\s*,\s*(\d+)\s*,\s*(\d+)\s*(?:,\s*(\d+))?"
+_BLOCK = r"basis\s*=?\s*\{?|\{|\}|end"
+
+
+def read(lines: Lines, found: Contents) -> None:
+    while lines:
+        if form := lines.accept("spherical|cartesian"):
+            found.cartesian = form[0].lower() == "cartesian"
+        elif other := lines.accept(r"set\s*[,=]\s*(\w+).*"):
+            if other[1].lower() != "orbital":
+                found.pass_over(f"set {other[1]}")
+                lines.skip_to(r"set\s*[,=].*|\}|end")
+        elif header := lines.accept(_POTENTIAL):
+            _potential(lines, found, symbol(header[1]), *(int(n or 0) for n in header.groups()[1:]))
+        elif not lines.accept(_BLOCK):
+            header = lines.expect(_EXPONENTS, "exponents, as in 's, H, 13.01, 1.962'")
+            exponents = [parse_number(word) for word in split(header[3])]
+            for rows in _contractions(lines, exponents):
+                found.add(symbol(header[2]), momenta(header[1]), rows)
+
+
+def _contractions(lines: Lines, exponents: list[float]) -> list[list[list[float]]]:
+    """Without any card for them, each primitive is a function."""
+    functions, used = [], set()
+    while card := lines.accept(r"c\s*,\s*(\d+)\.(\d+)\s*(?:,(.*))?"):
+        members = range(int(card[1]) - 1, int(card[2]))
+        coefficients = [parse_number(word) for word in split(card[3] or "1")]
+        if len(coefficients) != len(members) or not 0 <= members.start < members.stop <= len(
+            exponents
+        ):
+            raise ValueError("this contraction does not match its exponents")
+        functions.append([[exponents[k], c] for k, c in zip(members, coefficients, strict=True)])
+        used |= set(members)
+    if functions and len(used) < len(exponents):
+        raise ValueError(
+            "an exponent of this shell is in no contraction; give it a card of its own"
+        )
+    return functions or [[[exponent, 1.0]] for exponent in exponents]
+
+
+def _potential(
+    lines: Lines, found: Contents, element: str, electrons: int, l_max: int, spin_orbit: int
+) -> None:
+    blocks = [
+        lines.terms(int(lines.expect(r"\d+", "the number of terms")[0]), "nec")
+        for _ in range(1 + l_max + spin_orbit)
+    ]
+    if spin_orbit:
+        found.pass_over("spin-orbit potential")
+    found.add_ecp(element, electrons, dict(zip((LOCAL, *range(l_max)), blocks, strict=False)))

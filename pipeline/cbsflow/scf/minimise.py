@@ -1,0 +1,60 @@
+"""Direct minimisation of the energy, for where DIIS fails or would climb back to a saddle."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from cbsflow.scf.problem import Determinant, Problem
+
+log = logging.getLogger(__name__)
+
+CYCLES, _RESTART_AFTER = 600, 30
+_SMALLEST_GAP = 0.2  # hartree, in the preconditioner
+
+
+def minimise(problem: Problem, det: Determinant, threshold: float) -> Determinant:
+    """Descend over orbital rotations by L-BFGS, restarting from the new orbitals now and then."""
+    for _ in range(CYCLES // _RESTART_AFTER):
+        det, gradient = _descend(problem, det, threshold)
+        if gradient < 10 * threshold:
+            break
+    return det
+
+
+def _descend(problem: Problem, start: Determinant, threshold: float) -> tuple[Determinant, float]:
+    from scipy.optimize import minimize
+
+    start, levels = problem.canonical(start, problem.evaluate(start)[1])
+    same_irrep = np.equal.outer(problem.irreps, problem.irreps)
+    free = (start.filling[:, :, None] < start.filling[:, None, :]) & same_irrep
+    gaps = np.maximum(abs(levels[:, :, None] - levels[:, None, :]), _SMALLEST_GAP)
+    scale = (2 * gaps[free]) ** -0.5
+    if not scale.size:
+        return start, 0.0
+
+    def generators(x: np.ndarray) -> np.ndarray:
+        kappa = np.zeros(free.shape)
+        kappa[free] = x * scale
+        return kappa - kappa.transpose(0, 2, 1)
+
+    def rotated(x: np.ndarray) -> Determinant:
+        return replace(start, orbitals=start.orbitals @ scipy.linalg.expm(generators(x)))
+
+    def energy_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
+        det = rotated(x)
+        energy, fock = problem.evaluate(det)
+        by_orbital = problem.gradient(det, fock) @ det.orbitals * (2 / len(fock))
+        slope = np.array(
+            [
+                scipy.linalg.expm_frechet(kappa.T, c.T @ g, compute_expm=False)
+                for kappa, c, g in zip(generators(x), start.orbitals, by_orbital, strict=True)
+            ]
+        )
+        return energy, (slope - slope.transpose(0, 2, 1))[free] * scale
+
+    options = {"maxiter": _RESTART_AFTER, "ftol": 0.0, "gtol": threshold, "maxcor": _RESTART_AFTER}
+    found = minimize(energy_and_slope, 0 * scale, jac=True, method="L-BFGS-B", options=options)
+    log.debug("direct minimisation  E = %.10f", found.fun)
+    return rotated(found.x), float(abs(found.jac).max()) if found.nit else 0.0

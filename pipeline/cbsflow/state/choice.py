@@ -1,0 +1,191 @@
+"""The choice of a system's state, and the check of its stability.
+
+Most molecules are closed shells with nothing near them, which a survey in a tiny basis shows. For
+the others, candidates are ranked with correlation: Hartree–Fock alone picks the wrong state of N2+.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cbsflow.catalogue.quantities import E_CORR, Values
+from cbsflow.chemistry.elements import is_transition_metal
+from cbsflow.chemistry.frames import symmetric_frames
+from cbsflow.chemistry.system import System
+from cbsflow.correlation.mp2 import mp2
+from cbsflow.errors import CalculationError
+from cbsflow.integrals.protocol import Integrals
+from cbsflow.scf.atom import ground_filling
+from cbsflow.scf.core import with_core_first
+from cbsflow.scf.guess import Model
+from cbsflow.scf.reference import Reference
+from cbsflow.scf.stability import UNSTABLE, lowest_below, softest_mode
+from cbsflow.state.candidates import (
+    SAME_ENERGY,
+    Candidate,
+    Search,
+    explore,
+    first_candidate,
+    moves,
+    small_solver,
+    unrestricted,
+)
+from cbsflow.state.record import RANKING_BASIS, SURVEY_BASIS, State, core_count, small_mole
+
+log = logging.getLogger(__name__)
+
+# Hartree. Orbitals relax by up to 0.1 after a move, and by several times that about a d shell.
+MAIN_GROUP, D_BLOCK = Search(window=0.2, moves=6), Search(window=0.5, moves=12)
+# Correlation reorders determinants by up to a third of that window, and CCSD MP2's by half as much.
+_FOR_MP2, _FOR_CCSD = 1 / 3, 1 / 6
+# Most π systems are a little unstable towards triplet orbitals, and no harm comes of it. The
+# softest mode is at −0.03 in benzene and −0.2 in ozone.
+HARMLESS_CURVATURE = -0.08
+_MOST_RANKING_FUNCTIONS = 120  # a larger molecule stays in the survey's basis
+_MOST_CCSD_FUNCTIONS = 60
+_SAME_CORRELATED = 2e-3
+
+Correlation = Callable[[Reference, Integrals, int], Values]
+
+
+def find_state(
+    system: System, irrep: str = "", anchor: State | None = None, memory_mb: float = 2000.0
+) -> State:
+    """The lowest state of a system without ghosts, or of an irrep; along a scan, the anchor's."""
+    if anchor:
+        return _followed(anchor, system, irrep, memory_mb)
+    frames = [system.moved_to(frame) for frame in symmetric_frames(system.labels, system.coords)]
+    if len(system.atoms) == 1 and not irrep:
+        mol = small_mole(frames[0], RANKING_BASIS)
+        if ground_filling(mol):
+            found_by_rule = first_candidate(small_solver(mol, memory_mb))
+            return replace(_state(frames[0], RANKING_BASIS, found_by_rule), plain=True)
+    if plain := _survey(frames[0], None, memory_mb):
+        return plain
+    basis, search = _ranking_basis(frames[0]), replace(_search(system), irrep=irrep)
+    found: dict[Candidate, System] = {}
+    for frame in frames[:1] if irrep else frames:  # a name refers to the first
+        first = first_candidate(small_solver(small_mole(frame, basis), memory_mb))
+        found |= {c: frame for c in explore(first, search) if irrep in ("", c.irrep)}
+    if not found:
+        raise CalculationError(f"no determinant of the irrep {irrep} was found")
+    energies = _ranked(list(found), search, memory_mb)
+    chosen = _best(energies)
+    return _assessed(found[chosen], basis, chosen, energies)
+
+
+def _followed(anchor: State, system: System, irrep: str, memory_mb: float) -> State:
+    """The same state at another geometry of a scan, even if another lies lower there."""
+    frame = system.moved_to(anchor.aligned_frame(system))
+    model = anchor.model_at(frame.coords)
+    if anchor.plain and (plain := _survey(frame, model, memory_mb)):
+        return plain
+    basis, search = _ranking_basis(frame), _search(system)
+    held = first_candidate(small_solver(small_mole(frame, basis), memory_mb), model)
+    others = [c for c in explore(held, search)[1:] if not irrep or c.irrep == held.irrep]
+    return _assessed(frame, basis, held, _ranked([held, *others], search, memory_mb, held))
+
+
+def _best(energies: dict[Candidate, float]) -> Candidate:
+    """The first of the lowest. Determinants of one irrep can lead to the same correlated state, and
+    then the lowest of them is the best to start from.
+    """
+    lowest = min(energies, key=lambda candidate: round(energies[candidate], 6))
+    alike = [
+        candidate
+        for candidate, energy in energies.items()
+        if candidate.irrep == lowest.irrep and energy < energies[lowest] + _SAME_CORRELATED
+    ]
+    return min(alike, key=lambda candidate: round(candidate.energy, 6))
+
+
+def _search(system: System) -> Search:
+    return D_BLOCK if any(map(is_transition_metal, system.composition)) else MAIN_GROUP
+
+
+def _ranking_basis(system: System) -> str:
+    small = small_mole(system, RANKING_BASIS).nao <= _MOST_RANKING_FUNCTIONS
+    return RANKING_BASIS if small else SURVEY_BASIS
+
+
+def _survey(system: System, model: Model | None, memory_mb: float) -> State | None:
+    """The state, if it is plain."""
+    if system.multiplicity > 1 or _search(system) is D_BLOCK:
+        return None
+    with suppress(CalculationError):
+        found = first_candidate(small_solver(small_mole(system, SURVEY_BASIS), memory_mb), model)
+        if min((cost for cost, _ in moves(found)), default=math.inf) > MAIN_GROUP.window:
+            solver, solution = unrestricted(found)
+            mode = softest_mode(solver.problem, solution.det, solution.fock)
+            if mode.curvature > HARMLESS_CURVATURE:
+                return replace(_state(system, SURVEY_BASIS, found), plain=True)
+    return None
+
+
+def _state(system: System, basis: str, chosen: Candidate) -> State:
+    return State(system, basis, chosen.reference.occupied()[0], chosen.energy, chosen.irrep)
+
+
+def _assessed(
+    system: System, basis: str, chosen: Candidate, energies: dict[Candidate, float]
+) -> State:
+    state = replace(_state(system, basis, chosen), instability=_instability(chosen))
+    rivals = [c for c in energies if abs(c.energy - chosen.energy) > SAME_ENERGY]
+    if not rivals:
+        return state
+    rival = min(rivals, key=energies.__getitem__)
+    return replace(state, rival=rival.irrep, gap=energies[rival] - energies[chosen])
+
+
+def _ranked(
+    candidates: list[Candidate], search: Search, memory_mb: float, held: Candidate | None = None
+) -> dict[Candidate, float]:
+    """The energies of those that stay in the running, by the best method that they all have."""
+    energies = {candidate: candidate.energy for candidate in candidates}
+    methods: list[tuple[Correlation, float]] = [(mp2, _FOR_MP2)]
+    if candidates[0].reference.mol.nao <= _MOST_CCSD_FUNCTIONS:
+        methods.append((_ccsd, _FOR_CCSD))
+    for method, share in methods:
+        highest = min(energies.values()) + share * search.window
+        near = [c for c, energy in energies.items() if energy <= highest or c is held]
+        if np.ptp([c.energy for c in near]) < SAME_ENERGY:
+            break
+        better: dict[Candidate, float] = {}
+        for candidate in near:
+            twin = next((c for c in better if abs(c.energy - candidate.energy) < SAME_ENERGY), None)
+            with suppress(CalculationError):  # a determinant that is not the lowest may have no gap
+                better[candidate] = better[twin] if twin else _correlated(candidate, method)
+        if min(near, key=energies.__getitem__) not in better or (held and held not in better):
+            break
+        energies = better
+    for candidate, energy in energies.items():
+        log.info(
+            "candidate %-4s SCF %.6f  ranked at %.6f", candidate.irrep, candidate.energy, energy
+        )
+    return energies
+
+
+def _ccsd(reference: Reference, integrals: Integrals, frozen: int) -> Values:
+    from cbsflow.correlation.cc.solver import ccsd  # slow to import, and seldom needed
+
+    return ccsd(reference, integrals, frozen)
+
+
+def _correlated(candidate: Candidate, method: Correlation) -> float:
+    frozen = core_count(candidate.reference.mol)
+    reference = with_core_first(candidate.reference, frozen)
+    e_corr = method(reference, candidate.solver.problem.build.coulomb, frozen)[E_CORR]
+    assert isinstance(e_corr, float)
+    return candidate.energy + e_corr
+
+
+def _instability(candidate: Candidate) -> float:
+    solver, solution = unrestricted(candidate)
+    harmless = UNSTABLE if solver.problem.mol.spin else HARMLESS_CURVATURE
+    if softest_mode(solver.problem, solution.det, solution.fock).curvature > harmless:
+        return 0.0
+    return solution.energy - lowest_below(solver, solution).energy

@@ -1,0 +1,124 @@
+"""The SCF of a molecule in its chosen state, in any basis, at any μ, and among any ghosts."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.catalogue import quantities as q
+from cbsflow.catalogue.methods.scf import BROKEN_SYMMETRY, ScfOptions
+from cbsflow.chemistry.system import System
+from cbsflow.errors import CalculationError
+from cbsflow.integrals.mole import at, oriented, real_atoms, system_of, without_symmetry
+from cbsflow.scf.atom import ground_filling
+from cbsflow.scf.guess import Model
+from cbsflow.scf.problem import Problem
+from cbsflow.scf.reference import Reference
+from cbsflow.scf.solver import Solver, fock_builder, run_scf
+from cbsflow.scf.stability import lowest_below, lowest_of_several_ways
+from cbsflow.state.candidates import first_candidate, small_solver, unrestricted
+from cbsflow.state.record import State
+
+log = logging.getLogger(__name__)
+
+# (system without ghosts, irrep or nothing, a scan's state or None) -> its state, perhaps as stored
+Chooser = Callable[[System, str, State | None], State]
+
+
+def state_of(mol: gto.Mole, options: ScfOptions, choose: Chooser) -> State | None:
+    """None for a lone atom in its ground configuration, and if the small basis gives no state."""
+    if not options.state and ground_filling(mol):
+        return None
+    system = system_of(mol).without_ghosts()
+    try:
+        if options.anchor is None:
+            return choose(system, options.state, None)
+        anchor = choose(system.moved_to(np.array(options.anchor)), options.state, None)
+        return choose(system, options.state, anchor)
+    except CalculationError as error:
+        if options.state:
+            raise
+        log.info("no state was chosen: %s", error)
+        return None
+
+
+def solve_in_state(
+    mol: gto.Mole, state: State | None, options: ScfOptions, memory_mb: float
+) -> tuple[Reference, q.Values]:
+    """The determinant, on the axes of its symmetry, and what the SCF's entry gives of it."""
+    if state:
+        mol = at(mol, state.aligned_frame(system_of(mol)))
+        model = state.model_at(mol.atom_coords()[real_atoms(mol)])
+    else:
+        mol, model = oriented(mol), None
+    mu, broken = float(options.mu), options.reference == BROKEN_SYMMETRY
+    if broken:
+        reference = _broken(mol, model, options, memory_mb)
+    else:
+        settings = (options.functional, options.restricted, options.integrals)
+        reference = run_scf(mol, mu, *settings, memory_mb, options.relativity, model)
+    values: q.Values = {
+        q.E_SCF: reference.energy,
+        q.S2_SCF: reference.spin_square(),
+        q.OCCUPATION: reference.occupation(),
+        q.DROPPED_ORBITALS: mol.nao - reference.mo_coeff.shape[2],
+        q.SCF_INTEGRALS: "fitted" if reference.fitted else "exact",
+        **(chosen_values(state) if state else unchosen_values(reference)),
+    }
+    if broken:
+        values.pop(q.INSTABILITY, None)
+    elif model:
+        values[q.STATE_OVERLAP] = _smallest_overlap(reference, model)
+    return reference, values
+
+
+def chosen_values(state: State) -> q.Values:
+    multiplicity = state.system.multiplicity
+    values: q.Values = {q.STATE: f"{multiplicity}{state.irrep}", q.INSTABILITY: state.instability}
+    if state.rival:
+        values |= {q.NEXT_STATE: f"{multiplicity}{state.rival}", q.STATE_GAP: state.gap}
+    return values
+
+
+def unchosen_values(reference: Reference) -> q.Values:
+    values: q.Values = {q.STATE: f"{reference.mol.spin + 1}{reference.irrep()}"}
+    if not ground_filling(reference.mol):
+        values[q.WARNING] = (
+            "no state could be chosen in a small basis; the lowest levels are filled"
+        )
+    return values
+
+
+def _broken(mol: gto.Mole, model: Model | None, options: ScfOptions, memory_mb: float) -> Reference:
+    """Unrestricted, without symmetry, and stable in this basis and at this μ."""
+    settings = (float(options.mu), options.functional)
+    if model is None:
+        symmetric = run_scf(mol, *settings, False, options.integrals, memory_mb, options.relativity)
+        occupied = symmetric.occupied()
+        model = Model(mol, occupied[0], occupied[-1])
+    else:  # the search among several minima is left to the small basis
+        solver, found = unrestricted(first_candidate(small_solver(model.mol, memory_mb), model))
+        alpha, beta = solver.problem.reference(
+            *lowest_of_several_ways(solver, found)[:3]
+        ).occupied()
+        model = replace(model, alpha=alpha, beta=beta)
+    mol = without_symmetry(mol)
+    build = fock_builder(mol, *settings, options.integrals, memory_mb, options.relativity)
+    solver = Solver(Problem(mol, build, restricted=False, two_spins=True))
+    return solver.problem.reference(*lowest_below(solver, solver.solve(model))[:3])
+
+
+def _smallest_overlap(reference: Reference, model: Model) -> float:
+    """Of any valence orbital of the model with the determinant's occupied ones."""
+    overlap, occupied = (
+        gto.intor_cross("int1e_ovlp", reference.mol, model.mol),
+        reference.occupied(),
+    )
+    smallest = 1.0
+    for ours, theirs in ((occupied[0], model.alpha), (occupied[-1], model.beta)):
+        between = ours.T @ overlap @ theirs[:, model.core :]
+        if between.size:
+            smallest = min(smallest, np.linalg.svd(between, compute_uv=False).min())
+    return float(smallest)

@@ -1,0 +1,125 @@
+"""A chosen state, as it is stored and as it is carried to another basis or place."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.frames import rotation_between, symmetric_frames
+from cbsflow.chemistry.symmetry import PointGroup, axis_signs, find_group
+from cbsflow.chemistry.system import System
+from cbsflow.integrals.mole import point_group, real_atoms
+from cbsflow.io.basis import library_basis
+from cbsflow.scf.core import usual_cores
+from cbsflow.scf.guess import Model
+
+SURVEY_BASIS, RANKING_BASIS = "3-21G", "def2-SVP"
+_LAST_WITHOUT_ECP = NUMBERS["Kr"]
+
+
+@dataclass(frozen=True)
+class State:
+    """A restricted determinant in a small basis. Energies are in hartree."""
+
+    system: System  # without ghosts, on the axes that the state's name refers to
+    basis: str
+    orbitals: np.ndarray  # [AO, occupied orbital], the doubly occupied ones first
+    energy: float
+    irrep: str
+    plain: bool = False  # a closed shell with nothing near it
+    rival: str = ""  # the irrep of the next candidate
+    gap: float = np.inf  # to that candidate, with correlation
+    instability: float = 0.0  # how much lower a determinant of broken symmetry lies
+
+    @property
+    def own_group(self) -> PointGroup:
+        return find_group(self.system.labels, self.system.coords)
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        fields = vars(self) | {"system": self.system.coords}
+        return {name: np.asarray(value) for name, value in fields.items()}
+
+    @classmethod
+    def from_arrays(cls, system: System, arrays: dict[str, np.ndarray]) -> "State":
+        fields: Any = {name: a if a.ndim else a.item() for name, a in arrays.items()}
+        return cls(**fields | {"system": system.moved_to(arrays["system"])})
+
+    def model_at(self, coords: np.ndarray) -> Model:
+        """With the atoms at `coords`: the same geometry on other axes, or one like it."""
+        mol = small_mole(self.system.moved_to(coords), self.basis)
+        rotation = rotation_between(self.system.coords, coords)
+        orbitals = _ao_rotation(mol, rotation) @ self.orbitals
+        values, vectors = np.linalg.eigh(orbitals.T @ mol.intor("int1e_ovlp") @ orbitals)
+        orbitals = orbitals @ (vectors / np.sqrt(values)) @ vectors.T
+        return Model(mol, orbitals, orbitals[:, : mol.nelec[1]], core_count(mol))
+
+    def aligned_frame(self, system: System) -> np.ndarray:
+        """Of the frames of a like system, with or without ghosts, the one on this state's axes."""
+        real = [not atom.is_ghost for atom in system.atoms]
+
+        def alignment(frame: np.ndarray) -> float:
+            return round(np.sum(rotation_between(self.system.coords, frame[real]) ** 4), 3)
+
+        return max(symmetric_frames(system.labels, system.coords), key=alignment)
+
+    def irrep_in(self, mol: gto.Mole, name: str) -> int:
+        """One of this system's irreps, in the group that a molecule has as it stands."""
+        own = self.own_group
+        characters = dict(zip(own.flips, own.characters(own.irrep_names.index(name)), strict=True))
+        rotation = rotation_between(self.system.coords, mol.atom_coords()[real_atoms(mol)])
+        group, irrep = point_group(mol), 0
+        for generator in group.generators:
+            operation = rotation * axis_signs(group.flips[generator]) @ rotation.T
+            for flip, character in characters.items():
+                if character < 0 and np.allclose(operation.diagonal(), axis_signs(flip), atol=0.01):
+                    irrep |= generator
+        return irrep
+
+
+def core_count(mol: gto.Mole) -> int:
+    cores = usual_cores(mol)
+    return min(sum(cores[mol.atom_pure_symbol(a)] for a in real_atoms(mol)), mol.nelec[1])
+
+
+def small_mole(system: System, basis: str) -> gto.Mole:
+    shells, ecps = {}, {}
+    for element in system.composition:
+        shells[element], ecp = _element_basis(basis, element)
+        if ecp:
+            ecps[element] = ecp
+    return gto.M(
+        atom=[(atom.label, atom[1:]) for atom in system.atoms],
+        unit="bohr",
+        basis=shells,
+        ecp=ecps,
+        charge=system.charge,
+        spin=system.multiplicity - 1,
+        verbose=0,
+    )
+
+
+@cache
+def _element_basis(name: str, element: str) -> tuple[list, list | None]:
+    if NUMBERS[element] <= _LAST_WITHOUT_ECP:  # PySCF has these, and is quicker to ask
+        return gto.basis.load(f"--{name}", element), None
+    found = library_basis(RANKING_BASIS, element)
+    assert found
+    return found.shells, found.ecp
+
+
+def _ao_rotation(mol: gto.Mole, rotation: np.ndarray) -> np.ndarray:
+    """For coordinates that become `coords @ rotation`: fitted to the harmonics' own values."""
+    from scipy.linalg import block_diag
+
+    points = np.random.default_rng(0).normal(size=(40, 3))
+    points /= np.linalg.norm(points, axis=1)[:, None]
+    blocks = {}
+    for l in {mol.bas_angular(shell) for shell in range(mol.nbas)}:
+        probe = gto.M(atom="He", basis=[[l, [1.0, 1.0]]], verbose=0)
+        before, after = (probe.eval_gto("GTOval_sph", r) for r in (points, points @ rotation))
+        blocks[l] = np.linalg.lstsq(after, before)[0]
+    momenta = np.repeat(mol._bas[:, gto.ANG_OF], mol._bas[:, gto.NCTR_OF])
+    return block_diag(*(blocks[l] for l in momenta))

@@ -1,0 +1,49 @@
+"""The jobs behind the points of one calculation on one molecule."""
+
+from collections.abc import Sequence
+
+from cbsflow.catalogue.job import Job, Point
+from cbsflow.catalogue.method import Role, Site
+from cbsflow.catalogue.methods.scf import SCF
+from cbsflow.chemistry.core import surely_lowest
+from cbsflow.chemistry.molecule import Molecule
+from cbsflow.chemistry.slips import basis_slips
+from cbsflow.study.schema import Calculation
+
+
+def make_points(
+    name: str,
+    calculation: Calculation,
+    system: str,
+    molecule: Molecule,
+    cardinal: int,
+    warnings: Sequence[str],
+) -> list[Point]:
+    """One for each μ. `warnings` are the system's own. Raises ValueError."""
+    frozen = molecule.frozen_orbitals(calculation.frozen_core)
+    slips = basis_slips(molecule.system, molecule.basis, str(calculation.keys["relativity"]))
+    known, cores = (*warnings, *slips), _cores(calculation, molecule)
+    sites = [Site(calculation.chosen, molecule, mu, frozen, cores) for mu in calculation.mu]
+    return [
+        Point(name, system, cardinal, s.mu, frozen, _jobs(calculation, s), known) for s in sites
+    ]
+
+
+def _cores(calculation: Calculation, molecule: Molecule) -> dict[str, int] | None:
+    """The frozen orbitals by element, unless their number alone tells which they are."""
+    cores, usual = molecule.cores(calculation.frozen_core), molecule.cores(True)
+    return None if cores == usual or surely_lowest(cores, usual) else cores
+
+
+def _jobs(calculation: Calculation, site: Site) -> dict[str, Job]:
+    """The jobs behind one point, by kind. Raises ValueError for what cannot be computed."""
+    jobs: dict[str, Job] = {}
+    for method in calculation.methods:
+        options = method.prepare(calculation.options(method), site)
+        if options is None:
+            continue
+        on: Job | Molecule = site.molecule
+        if method.role is not Role.REFERENCE:
+            on = jobs[site.method.name if method.on_correlation(options) else SCF.name]
+        jobs[method.name] = Job(method, options, on)
+    return jobs

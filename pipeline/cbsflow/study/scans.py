@@ -1,0 +1,104 @@
+"""A system whose geometry has a variable, as one system for each of its values."""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cbsflow.chemistry.elements import covalent_radius
+from cbsflow.chemistry.system import System
+from cbsflow.chemistry.units import BOHR
+from cbsflow.io.text import shorten
+
+_LONGEST_FORMULA = 200
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "sin": lambda degrees: math.sin(math.radians(degrees)),
+    "cos": lambda degrees: math.cos(math.radians(degrees)),
+    "sqrt": math.sqrt,
+}
+_SAME_LENGTH = 1e-8  # bohr
+
+
+def point_name(name: str, variable: str, value: float) -> str:
+    return f"{name} {variable}={value!r}"
+
+
+def substituted(atoms: str, variable: str, value: float) -> str:
+    """Each coordinate that holds the variable, as a number. Raises ValueError."""
+    mention = re.compile(rf"(?<![\w.]){re.escape(variable)}(?!\w)")
+    rows, used = [], False
+    for row in re.split(r"[;\n]", atoms):
+        element, *words = re.split(r"[\s,]+", row.strip()) if mention.search(row) else [row]
+        for k, word in enumerate(words):
+            if mention.search(word):
+                words[k], used = repr(_evaluate(word, variable, value)), True
+        rows.append(" ".join([element, *words]))
+    if not used:
+        raise ValueError(f"no coordinate of 'atoms' holds the variable {variable!r}")
+    return "\n".join(rows)
+
+
+def _evaluate(formula: str, variable: str, value: float) -> float:
+    def of(node: Any) -> float:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.Name(id=name) if name == variable:
+                return value
+            case ast.UnaryOp(op=op, operand=operand):
+                return _OPERATORS[type(op)](of(operand))
+            case ast.BinOp(left=left, op=op, right=right):
+                return _OPERATORS[type(op)](of(left), of(right))
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+                return _FUNCTIONS[name](of(argument))
+        raise ValueError
+
+    try:
+        if len(formula) <= _LONGEST_FORMULA:
+            return of(ast.parse(formula.replace("−", "-"), mode="eval").body)
+    except (SyntaxError, KeyError, ValueError, ArithmeticError):
+        pass
+    raise ValueError(
+        f"{shorten(formula)!r} has no value at {variable} = {value:g}; a coordinate may have "
+        "+ - * /, sqrt, and sin and cos of degrees, without spaces"
+    )
+
+
+def anchor_of(points: list[System]) -> System:
+    """Where a scan's state is chosen: the point whose bonds are nearest their usual lengths."""
+    return min(points, key=_strain).without_ghosts()
+
+
+def held(system: System, anchor: System, irrep: str = "") -> System:
+    """A rigid copy of the anchor needs none, and so shares its jobs with any other study."""
+    rigid = np.allclose(
+        _distances(system.without_ghosts()), _distances(anchor), rtol=0, atol=_SAME_LENGTH
+    )
+    return replace(system, irrep=irrep, anchor=() if rigid else anchor.atoms)
+
+
+def _distances(system: System) -> np.ndarray:
+    return np.linalg.norm(system.coords[:, None] - system.coords, axis=2)
+
+
+def _strain(system: System) -> float:
+    system = system.without_ghosts()
+    if len(system.atoms) == 1:
+        return 0.0
+    radii = np.array([covalent_radius(atom.element) for atom in system.atoms])
+    lengths = BOHR * _distances(system) / (radii[:, None] + radii)
+    np.fill_diagonal(lengths, np.inf)
+    return round(float(np.sum(np.log(lengths.min(axis=1)) ** 2)), 8)
