@@ -7,9 +7,9 @@ import argparse
 import time
 
 from measure import call
+from molecules import GEOMETRIES
 
 MU = 0.5
-GEOMETRIES = {"N2": "N 0 0 0; N 0 0 1.0977", "glycine": "glycine.xyz"}
 
 
 def molecule(name: str, cardinal: int):

@@ -76,9 +76,7 @@ def test_other_ground_states_are_experiments(mol, irreps):
     assert warned(mol, "hf")[0].state[1:] in irreps
 
 
-@pytest.mark.parametrize(
-    ("element", "r"), [("N", 2.5), ("F", 3.0), ("C", 1.4), ("C", 1.243)]
-)
+@pytest.mark.parametrize(("element", "r"), [("N", 2.5), ("F", 3.0), ("C", 1.4), ("C", 1.243)])
 def test_a_stretched_bond_keeps_the_determinant_of_the_bond(element, r):
     mol = diatomic(element, element, r, basis="6-31g", symmetry="D2h")
     electrons = {"B2u": 2, "B3u": 2, "B1u": 4}

@@ -22,8 +22,8 @@ _RELATIVISTIC_NAME = re.compile(
 _LEAST_1S = 0.8  # of the exact binding; a valence set has far less, and STO-2G has 0.97
 # From here on, relativity reshapes the 1s more than a contraction's own flaws do.
 _FIRST_TELLING = NUMBERS["Al"]
-# A contraction's loss, in units of the 1s level's relativistic shift, that no chance explains: in the
-# Basis Set Exchange, cc-pVXZ-DK has 0.2 to 0.9, and no set without relativity more than 0.04.
+# A contraction's loss, in units of the 1s level's relativistic shift, that no chance explains. In
+# the Basis Set Exchange, cc-pVXZ-DK has 0.2 to 0.9, and no set without relativity over 0.04.
 _TELLING_LOSS = 0.1
 
 

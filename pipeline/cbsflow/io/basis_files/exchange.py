@@ -5,8 +5,9 @@ from typing import Any
 
 from cbsflow.chemistry.elements import SYMBOLS
 from cbsflow.errors import InputError
-from cbsflow.io.basis_files.contents import LOCAL, Contents
+from cbsflow.io.basis_files.contents import LOCAL, Contents, Term
 from cbsflow.io.formats import from_text
+from cbsflow.io.values import at_least
 
 
 def read_json(text: str, path: Path) -> Contents:
@@ -21,21 +22,26 @@ def read_json(text: str, path: Path) -> Contents:
     return found
 
 
+def _whole(value: object) -> int:
+    return at_least(0)(str(value))
+
+
 def convert(data: dict[str, Any], name: str) -> Contents:
     found = Contents(name)
     for z, element in enumerate(SYMBOLS, start=1):
         entry = data["elements"].get(str(z), {})
         for shell in entry.get("electron_shells", []):
             rows = zip(shell["exponents"], *shell["coefficients"], strict=True)
-            found.add(element, shell["angular_momentum"], [list(map(float, row)) for row in rows])
-        channels = {}
+            momenta = [_whole(l) for l in shell["angular_momentum"]]
+            found.add(element, momenta, [list(map(float, row)) for row in rows])
+        channels: dict[int, list[Term]] = {}
         for potential in entry.get("ecp_potentials", []):
             columns = (potential["r_exponents"], potential["gaussian_exponents"])
             terms = zip(*columns, *potential["coefficients"], strict=True)
-            channels[potential["angular_momentum"][0]] = [
-                (n, float(a), float(c)) for n, a, c in terms
+            channels[_whole(potential["angular_momentum"][0])] = [
+                (_whole(n), float(a), float(c)) for n, a, c in terms
             ]
         if channels:
             channels[LOCAL] = channels.pop(max(channels))
-            found.add_ecp(element, entry["ecp_electrons"], channels)
+            found.add_ecp(element, _whole(entry["ecp_electrons"]), channels)
     return found
