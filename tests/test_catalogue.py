@@ -99,6 +99,7 @@ def test_every_key_that_is_accepted_changes_the_name_of_a_job(tmp_path):
         "reference": ("method: hf", "restricted"),
         "integrals": ("method: hf", "exact"),
         "relativity": ("method: hf", "x2c"),
+        "fno": ("method: ccsd", "1e-5"),
         "cabs": ("method: hf", "true"),
         "correction": ("method: mp2", "pbe"),
         "mu_from": ("method: fci, correction: pbe", "ci"),

@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -42,7 +43,9 @@ def running(process, word):
 
 @pytest.mark.parametrize("how", ["everything", "snakemake alone", "ctrl-c"])
 def test_a_stopped_run_goes_on(project, how):
-    process = project.write(STUDY).start("run", "study.yaml", "--cores", 1)
+    # A parent that ignores Ctrl-C, as a background shell does, would pass that on.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = project.write(STUDY).start("run", "study.yaml", "--cores", 1, preexec_fn=heeding)
     wait_for(lambda: project.finished() and running(process, "jobs/"), process)
     if how == "snakemake alone":
         process.kill()

@@ -11,7 +11,6 @@ from cbsflow.chemistry.fitting import Products, choose_fit, make_fit
 from cbsflow.integrals import choice
 from cbsflow.integrals.exact import ExactIntegrals
 from cbsflow.integrals.mole import centres, oriented, point_group
-from cbsflow.integrals.pairs import Pair
 from cbsflow.integrals.scratch import Scratch
 from helpers import fitted_integrals
 
@@ -57,11 +56,8 @@ def test_every_contraction_is_the_naive_one(kind, memory_mb):
         np.tril_indices(4),
     )
     assert found.packed(a) == pytest.approx(whole[p, q][:, p, q], abs=1e-7)
-    pairs = {"ab": Pair(a, b, False), "aa": Pair(a, a, False), "aa*": Pair(a, a, True)}
-    mixed, square = found.matrices(pairs, [("ab", "aa*"), ("aa", "aa")])
-    assert square[:] == pytest.approx(whole.reshape(16, 16), abs=1e-7)
-    whole = np.einsum("pqrs,pi,qj,rk,sl->ijkl", eri, a, b, a, a, optimize=True)
-    assert mixed[:] == pytest.approx(whole[:, :, p, q].reshape(16, 10), abs=1e-7)
+    factors = np.concatenate(list(found.factorised(1e-9).half_transformed(np.eye(mol.nao))))
+    assert np.einsum("kpq,krs->pqrs", factors, factors) == pytest.approx(eri, abs=1e-7)
 
 
 def test_a_starved_job_gets_the_same_energy():

@@ -66,6 +66,10 @@ DROPPED_ORBITALS = Quantity("dropped_orbitals", in_report=True)
 SCF_INTEGRALS = Quantity("scf_integrals")
 
 # Of coupled cluster.
+E_MP2 = energy("e_mp2")  # the MP2 correlation energy in the same basis
+E_PPL = energy("e_ppl")  # the particle–particle ladder's part of the CCSD energy
+E_FNO = energy("e_fno")  # what MP2 adds for the natural orbitals that were dropped; in E_CORR
+VIRTUALS_KEPT = Quantity("virtuals_kept")
 T1 = Quantity("t1", in_report=True)
 D1 = Quantity("d1", in_report=True)
 

@@ -11,12 +11,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import combinations_with_replacement
 
 from cbsflow.chemistry.shells import Centre, Shells, count_functions
 from cbsflow.chemistry.symmetry import PointGroup
 
 TOLERANCE_LONG_RANGE = 1e-6  # hartree, for the whole molecule
 TOLERANCE_COULOMB = 5e-6
+TOLERANCE_CUSP = 8e-6
 SMOOTH_MU = 0.6  # up to here a sparser set of lower l is enough
 SHARP_MU = 2.0  # beyond this the interaction is nearly Coulomb's
 
@@ -45,10 +47,15 @@ _RATIO_S, _RATIO_DENSITY, _RATIO_OTHER = 1.5, 1.65, 2.1
 _RATIO_PAIRS, _RATIO_PAIRS_D_BLOCK = 1.75, 1.6
 _RATIO_SMOOTH_SPD, _RATIO_SMOOTH_OTHER = 1.8, 2.0
 
+# Products of two virtual orbitals: the ratio, and how far the last exponent may fall short.
+_RATIO_CUSP, _CUSP_SHORTFALL, _MOST_L = 1.9, 1.3, 8
+
 # The largest error in hartree that one atom brought, rounded up: H–He, Li–Ne, Na–Ca, beyond.
 _ERROR_SMOOTH = (1e-9, 3e-9, 2e-8, 5e-8)
 _ERROR_DENSITY = (5e-9, 4e-8, 5e-8, 5e-8)
 _ERROR_COULOMB = (5e-8, 2e-7, 3e-7, 4e-7)
+_ERROR_CUSP = (1e-7, 5e-7, 8e-7, math.inf)
+_ERROR_OF_H_FUNCTIONS = 8  # times that, in a basis whose products go beyond _MOST_L
 _COULOMB_LIKE_MU = 8  # the error grows about linearly with μ up to here
 
 # Timed against PySCF's four-centre integrals, in units of nao² of them: the three-centre integrals
@@ -61,7 +68,8 @@ class Products(Enum):
 
     DENSITY = auto()  # only J is wanted
     OCCUPIED_ANY = auto()  # exchange, MP2 and RPA
-    ANY = auto()  # coupled cluster and CI
+    ANY = auto()  # CI, which takes exact integrals where the interaction is sharp
+    CUSP = auto()  # coupled cluster, whose set grows there to follow two virtual orbitals
 
 
 @dataclass(frozen=True)
@@ -102,14 +110,28 @@ def choose_fit(
 def _holds_tolerance(centres: Sequence[Centre], mu: float, products: Products) -> bool:
     if products is Products.ANY and mu > SHARP_MU:
         return False  # products of two virtual orbitals outrun the set, by up to 2e-5 Eh
+    if products is Products.CUSP and mu > SHARP_MU:
+        return sum(map(_cusp_error_bound, centres)) <= TOLERANCE_CUSP
     coulomb_method = math.isinf(mu) and products is not Products.DENSITY
     # At a finite μ, J and the long-range integrals share the tolerance.
     allowed = TOLERANCE_COULOMB if coulomb_method else TOLERANCE_LONG_RANGE / 2
     return sum(_error_bound(centre.z, mu, products) for centre in centres) <= allowed
 
 
+def _row(z: int) -> int:
+    return sum(z > last for last in (_HELIUM, _NEON, _CALCIUM))
+
+
+def _cusp_error_bound(centre: Centre) -> float:
+    if 2 * centre.l_max > _MOST_L + 2:  # never compared with exact integrals
+        return math.inf
+    return _ERROR_CUSP[_row(centre.z)] * (
+        _ERROR_OF_H_FUNCTIONS if 2 * centre.l_max > _MOST_L else 1
+    )
+
+
 def _error_bound(z: int, mu: float, products: Products) -> float:
-    row = sum(z > last for last in (_HELIUM, _NEON, _CALCIUM))
+    row = _row(z)
     if mu <= SMOOTH_MU:
         return _ERROR_SMOOTH[row]
     if products is Products.DENSITY:
@@ -121,7 +143,7 @@ def _error_bound(z: int, mu: float, products: Products) -> float:
 
 def fitting_shells(centre: Centre, mu: float, products: Products) -> Shells:
     """For each l, a geometric series of exponents from the loosest product to the tightest."""
-    shells = []
+    shells: Shells = []
     for l in range(_highest_l(centre, mu, products) + 1):
         low = centre.loosest * _LOOSEST_GROWTH**l
         resolved = _RESOLUTION * max(mu**2, _SMALLEST_MU_SQUARED) * _RESOLUTION_DECAY**l
@@ -129,7 +151,30 @@ def fitting_shells(centre: Centre, mu: float, products: Products) -> Shells:
         ratio = _ratio(centre, l, mu, products)
         count = max(2, round(math.log(high / low) / math.log(ratio)) + 1)
         shells += [[l, [low * ratio**k, 1.0]] for k in range(count)]
+    if products is Products.CUSP and mu > SHARP_MU:
+        shells = sorted(shells + _for_virtual_pairs(centre, shells), key=lambda shell: shell[0])
     return shells
+
+
+def _for_virtual_pairs(centre: Centre, shells: Shells) -> Shells:
+    """Tighter and higher functions, up to the products of two polarisation functions."""
+    added = []
+    for l in range(min(2 * centre.l_max, _MOST_L) + 1):
+        pairs = [
+            (a, b)
+            for a, b in combinations_with_replacement(range(1, centre.l_max + 1), 2)
+            if b - a <= l <= a + b and (a + b + l) % 2 == 0
+        ]
+        if not pairs:
+            continue
+        series = [exponent for own, (exponent, _) in shells if own == l]
+        known = len(series)
+        series = series or [min(centre.loosest_of(a) + centre.loosest_of(b) for a, b in pairs)]
+        tightest = max(centre.tightest(a) + centre.tightest(b) for a, b in pairs)
+        while series[-1] * _CUSP_SHORTFALL < tightest:
+            series.append(series[-1] * _RATIO_CUSP)
+        added += [[l, [exponent, 1.0]] for exponent in series[known:]]
+    return added
 
 
 def _occupied_l(centre: Centre) -> int:

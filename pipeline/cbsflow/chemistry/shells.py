@@ -37,6 +37,12 @@ class Centre(NamedTuple):
         """The smallest exponent."""
         return min(primitive[0] for shell in self.shells for primitive in shell[1:])
 
+    def loosest_of(self, l: int) -> float:
+        shells = (shell for shell in self.shells if shell[0] == l)
+        return min(
+            (primitive[0] for shell in shells for primitive in shell[1:]), default=self.loosest
+        )
+
     def tightest(self, l: int) -> float:
         """The largest exponent of this angular momentum, or 0 if there is none."""
         shells = (shell for shell in self.shells if shell[0] == l)

@@ -22,7 +22,7 @@ from cbsflow.cipsi.spin import spin_complete
 from cbsflow.cipsi.wavefunction import WaveFunction
 from cbsflow.errors import CalculationError, CbsflowWarning
 from cbsflow.integrals.pairs import transform_packed
-from cbsflow.numerics.compiled import Parallel, thread_pool
+from cbsflow.numerics.threads import Parallel, thread_pool
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,8 @@ import numpy as np
 from cbsflow.cipsi.determinants import ALPHA_ALPHA, BETA_BETA, PARTS, Pairs
 from cbsflow.cipsi.problem import Problem
 from cbsflow.integrals.pairs import pair_index
-from cbsflow.numerics.compiled import Parallel, inline, kernel
+from cbsflow.numerics.compiled import inline, kernel
+from cbsflow.numerics.threads import Parallel
 
 CHUNK = 16  # elements of a row that are screened and sampled as one
 # The N − 1 pieces of a single excitation are large and cancel, so they are sampled less.

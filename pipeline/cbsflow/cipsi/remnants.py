@@ -11,7 +11,8 @@ import numpy as np
 
 from cbsflow.cipsi.determinants import BLOCK_BITS, PARTS, Pairs, cut, parity_sign
 from cbsflow.cipsi.matrix import Elements
-from cbsflow.numerics.compiled import Parallel, inline, kernel
+from cbsflow.numerics.compiled import inline, kernel
+from cbsflow.numerics.threads import Parallel
 
 BYTES_PER_ENTRY = 23
 

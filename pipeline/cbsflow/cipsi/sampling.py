@@ -14,7 +14,8 @@ import numpy as np
 from cbsflow.cipsi.determinants import PARTS, cut, holds, replace_pair, slot_of
 from cbsflow.cipsi.matrix import CHUNK, path_weight
 from cbsflow.cipsi.selection import Psi, gap_of, numerator
-from cbsflow.numerics.compiled import Parallel, inline, kernel
+from cbsflow.numerics.compiled import inline, kernel
+from cbsflow.numerics.threads import Parallel
 
 FEWEST_HITS = 400  # before a variance is believed
 RARE_PROPOSALS = 2_000_000  # after this many, outside determinants are taken to be that rare

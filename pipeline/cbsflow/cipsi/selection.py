@@ -20,7 +20,8 @@ from cbsflow.cipsi.determinants import (
 )
 from cbsflow.cipsi.matrix import CHUNK, Elements, diagonal_energy, path_weight
 from cbsflow.cipsi.remnants import Remnants, remnant_key, signed
-from cbsflow.numerics.compiled import Parallel, inline, kernel, prefetch
+from cbsflow.numerics.compiled import inline, kernel, prefetch
+from cbsflow.numerics.threads import Parallel
 
 BYTES_PER_PATH = 70
 SMALLEST_GAP = 1e-3  # hartree; a determinant at or below E_var counts as lying this far above

@@ -9,8 +9,8 @@ from cbsflow.cipsi.determinants import Pairs, keys_of
 from cbsflow.cipsi.matrix import Elements, diagonal_energies
 from cbsflow.cipsi.remnants import Coupling, index_remnants
 from cbsflow.cipsi.spin import SpinExcess
-from cbsflow.numerics.compiled import Parallel
 from cbsflow.numerics.davidson import lowest_eigenpair
+from cbsflow.numerics.threads import Parallel
 
 
 class Machinery(NamedTuple):

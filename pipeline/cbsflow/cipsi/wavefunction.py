@@ -7,7 +7,8 @@ import numpy as np
 
 from cbsflow.cipsi.determinants import ALPHA_BETA, BLOCK_BITS, keys_of, make_pairs
 from cbsflow.cipsi.remnants import Remnants, find_groups, index_remnants, signed
-from cbsflow.numerics.compiled import kernel, serial
+from cbsflow.numerics.compiled import kernel
+from cbsflow.numerics.threads import serial
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,13 @@
 from cbsflow.catalogue.method import Method, resolve
 from cbsflow.catalogue.options import Correlated
 from cbsflow.catalogue.quantities import E_CORR, Values
+from cbsflow.integrals.choice import two_electron_integrals
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.reference import Reference
 
 
 def correlate(
-    reference: Reference, method: Method, options: Correlated, choice: str, memory_mb: float
+    reference: Reference, method: Method, options: Correlated, choice: str, scratch: Scratch
 ) -> Values:
     """E_CORR and whatever else the method gives, with `fitted` or `exact` integrals.
 
@@ -15,6 +17,9 @@ def correlate(
     """
     if reference.mu == 0 or reference.mol.nelec[0] <= options.frozen:
         return {E_CORR: 0.0}
-    integrals = reference.integrals(method.products, choice, memory_mb)
+    scratch.tight = choice == "exact"
+    integrals = two_electron_integrals(
+        reference.mol, reference.mu, method.products, choice, scratch
+    )
     arguments = {name: value for name, value in vars(options).items() if name != "cores"}
     return resolve(method.solver)(reference, integrals, **arguments)

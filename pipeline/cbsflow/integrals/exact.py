@@ -1,15 +1,17 @@
 """Four-centre integrals from PySCF. `protocol.Integrals` describes the methods."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, gto, lib, scf
 
-from cbsflow.integrals.pairs import Pair, transform_packed, transform_rows
-from cbsflow.integrals.scratch import Scratch, blocks
+from cbsflow.integrals.cholesky import CholeskyFactors
+from cbsflow.integrals.pairs import transform_packed
+from cbsflow.integrals.protocol import Factors
+from cbsflow.integrals.scratch import Scratch
 
 
 class ExactIntegrals:
@@ -22,7 +24,8 @@ class ExactIntegrals:
         self.mol = mol.copy()
         self.mol.omega = 0.0 if math.isinf(mu) else mu
         self.pairs = math.comb(mol.nao + 1, 2)
-        self.stored = None
+        self.stored: Any = None
+        self._factorised: dict[float, Factors] = {}
         if 4 * self.pairs**2 < scratch.free_bytes:
             self.stored = scratch.charge(self.mol.intor("int2e", aosym="s8"))
 
@@ -59,36 +62,42 @@ class ExactIntegrals:
             ao2mo.outcore.full(self.mol, orbitals, file, **self._buffers)
             return file["eri_mo"][:]
 
-    def matrices(self, pairs: Mapping[str, Pair], sides: Sequence[tuple[str, str]]) -> list[Any]:
-        if self.stored is None:
-            return [self._recomputed(pairs[bra], pairs[ket]) for bra, ket in sides]
-        found = {}
-        for first in dict.fromkeys(bra for bra, _ in sides):
-            half = self._half_transformed(pairs[first])
-            for ket in (ket for bra, ket in sides if bra == first):
-                found[first, ket] = matrix = self.scratch.empty((len(half), pairs[ket].size))
-                for part in blocks(len(half), 2 * self.pairs):
-                    matrix[part] = transform_rows(half[part], pairs[ket])
-            del half
-        return [found[side] for side in sides]
+    def factorised(self, threshold: float) -> Factors:
+        if threshold not in self._factorised:
+            found = CholeskyFactors(self._diagonal(), self._rows, threshold, self.scratch)
+            self._factorised[threshold] = found
+        return self._factorised[threshold]
 
-    def _half_transformed(self, bra: Pair) -> Any:
-        """[pair of orbitals, packed pair of AOs], from the stored integrals."""
-        half = self.scratch.empty((bra.size, self.pairs))
-        for part in blocks(self.pairs, self.pairs):
-            rows = np.array([lib.unpack_row(self.stored, k) for k in range(self.pairs)[part]])
-            half[:, part] = transform_rows(rows, bra).T
-        return half
+    def release(self) -> None:
+        if not self.scratch.shared:
+            self.stored, self._factorised = None, {}
 
-    def _recomputed(self, bra: Pair, ket: Pair) -> Any:
-        matrix = self.scratch.empty((bra.size, ket.size))
-        if bra.size and ket.size:
-            orbitals = (bra.left, bra.right, ket.left, ket.right)
-            with lib.H5TmpFile() as file:
-                ao2mo.outcore.general(self.mol, orbitals, file, compact=ket.packed, **self._buffers)
-                for part in blocks(bra.size, ket.size):
-                    matrix[part] = file["eri_mo"][part]
-        return matrix
+    def _diagonal(self) -> np.ndarray:
+        """(pq|pq) over pairs p ≥ q."""
+        if self.stored is not None:
+            return self.stored[np.cumsum(np.arange(1, self.pairs + 1)) - 1]
+        whole, starts = np.zeros((self.mol.nao,) * 2), self.mol.ao_loc_nr()
+        for i, j in zip(*np.tril_indices(self.mol.nbas), strict=True):
+            block = self.mol.intor_by_shell("int2e_sph", (i, j, i, j))
+            whole[starts[i] : starts[i + 1], starts[j] : starts[j + 1]] = np.einsum(
+                "pqpq->pq", block
+            )
+        return lib.pack_tril(whole)
+
+    def _rows(self, pairs: np.ndarray) -> np.ndarray:
+        if self.stored is not None:
+            return np.array([lib.unpack_row(self.stored, pair) for pair in pairs])
+        mol, starts = self.mol, self.mol.ao_loc_nr()
+        functions = np.array(np.tril_indices(mol.nao))[:, pairs]
+        shells = np.searchsorted(starts, functions, side="right") - 1
+        rows = np.empty((pairs.size, self.pairs))
+        for i, j in np.unique(shells, axis=1).T:
+            block = mol.intor(
+                "int2e", aosym="s2kl", shls_slice=(i, i + 1, j, j + 1) + (0, mol.nbas) * 2
+            )
+            (mine,) = np.nonzero((shells[0] == i) & (shells[1] == j))
+            rows[mine] = block[functions[0, mine] - starts[i], functions[1, mine] - starts[j]]
+        return rows
 
     def _can_transform(self, doubles: int) -> bool:
         return self.stored is not None and 8 * doubles < self.scratch.free_bytes

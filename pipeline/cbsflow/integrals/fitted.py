@@ -5,8 +5,9 @@ fitting functions on symmetry-unique atoms are integrated.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ from cbsflow.integrals.mole import (
     point_group,
     symmetry_orbits,
 )
-from cbsflow.integrals.pairs import Pair
+from cbsflow.integrals.pairs import pair_index
 from cbsflow.integrals.scratch import BLOCK_BYTES, Scratch, blocks
 
 PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
+_CACHED_DOUBLES = 2**16  # the matrices that are unpacked at a time stay in the cache
 _SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
 
 
@@ -39,6 +41,15 @@ class _Irrep:
     place: np.ndarray  # packed AO pair -> index into `pairs`
     sign: np.ndarray  # packed AO pair -> its sign relative to that pair, or 0
     rows: Any = None  # [function, unique pair], in memory or on disk
+
+    @cached_property
+    def lookup(self) -> np.ndarray:
+        """[p, q] -> its place among a row's values, then their negatives, then a zero."""
+        count = self.pairs.size
+        places = np.select(
+            [self.sign > 0, self.sign < 0], [self.place, self.place + count], 2 * count
+        )
+        return places[pair_index(math.isqrt(2 * places.size))]
 
 
 class FittedIntegrals:
@@ -110,12 +121,20 @@ class FittedIntegrals:
         self, orbitals: np.ndarray, irrep: int | None = None
     ) -> Iterator[np.ndarray]:
         left = np.ascontiguousarray(orbitals.T)
+        nao = self.mol.nao
         for block in (block for block in self.irreps if irrep in (None, block.label)):
             whole = block.pairs.size == block.place.size and block.sign.min() > 0
-            for part in blocks(block.functions.size, 8 * self.mol.nao**2):
+            step = max(1, _CACHED_DOUBLES // nao**2)
+            for part in blocks(block.functions.size, 8 * nao**2):
                 rows = block.rows[part]
-                packed = rows if whole else rows.take(block.place, axis=1) * block.sign
-                yield left @ lib.unpack_tril(packed)
+                if not whole:
+                    rows = np.hstack([rows, -rows, np.zeros((len(rows), 1))])
+                half = np.empty((len(rows), len(left), nao))
+                for k in range(0, len(rows), step):
+                    some = rows[k : k + step]
+                    square = lib.unpack_tril(some) if whole else some.take(block.lookup, axis=1)
+                    np.matmul(left, square, out=half[k : k + step])
+                yield half
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
@@ -158,18 +177,12 @@ class FittedIntegrals:
             blas.dgemm(1.0, half.T, half.T, 1.0, eri, trans_b=1, overwrite_c=1)
         return eri.T
 
-    def matrices(self, pairs: Mapping[str, Pair], sides: Sequence[tuple[str, str]]) -> list[Any]:
-        factors = {}
-        for name, pair in pairs.items():
-            whole = self.transformed(pair.left, pair.right)[:].transpose(1, 0, 2)
-            rows = whole[:, *np.tril_indices(whole.shape[1])] if pair.packed else whole
-            factors[name] = rows.reshape(len(whole), pair.size)
-        found = []
-        for bra, ket in sides:
-            found.append(matrix := self.scratch.empty((pairs[bra].size, pairs[ket].size)))
-            for part in blocks(*matrix.shape):
-                matrix[part] = factors[bra][:, part].T @ factors[ket]
-        return found
+    def factorised(self, threshold: float) -> "FittedIntegrals":
+        return self
+
+    def release(self) -> None:
+        if not self.scratch.shared:
+            del self.irreps
 
 
 def _regrouped(parts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

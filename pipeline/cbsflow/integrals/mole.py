@@ -62,7 +62,7 @@ def real_atoms(mol: gto.Mole) -> list[int]:
 
 
 class _WithoutSymmetry(gto.Mole):
-    uses_symmetry = False
+    pass
 
 
 def without_symmetry(mol: gto.Mole) -> gto.Mole:
@@ -73,7 +73,7 @@ def without_symmetry(mol: gto.Mole) -> gto.Mole:
 def point_group(mol: gto.Mole) -> PointGroup:
     if mol.cart:
         raise InputError("Cartesian basis functions (mol.cart) are not supported")
-    if not getattr(mol, "uses_symmetry", True):
+    if isinstance(mol, _WithoutSymmetry):
         return no_symmetry(mol.natm)
     return find_group(atom_labels(mol), mol.atom_coords())
 
@@ -99,7 +99,7 @@ def system_of(mol: gto.Mole) -> System:
 
 def molecule_of(mol: gto.Mole) -> Molecule:
     """Of a user's Mole. Raises ValueError for what would be left out of its energy."""
-    if hasattr(mol, "lattice_vectors"):
+    if hasattr(type(mol), "lattice_vectors"):  # of the instance, it would import all of PySCF
         raise InputError("a periodic cell is not a molecule")
     if not mol.natm:
         raise InputError("the molecule has no atoms; has mol.build() been called?")

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from pyscf import gto
 
-from cbsflow.integrals.pairs import Pair
 from cbsflow.integrals.scratch import Scratch
+
+MIXED = -1  # in place of an irrep, for factors that have a part in each
 
 
 class Factors(Protocol):
@@ -45,5 +46,8 @@ class Integrals(Protocol):
     def packed(self, orbitals: np.ndarray) -> np.ndarray:
         """(pq|rs) over pairs p ≥ q and r ≥ s of `orbitals`."""
 
-    def matrices(self, pairs: Mapping[str, Pair], sides: Sequence[tuple[str, str]]) -> list[Any]:
-        """(bra|ket) for each two names of `pairs`, in memory or on disk."""
+    def factorised(self, threshold: float) -> Factors:
+        """The fit's factors; or new ones within `threshold` of the exact integrals."""
+
+    def release(self) -> None:
+        """Free their memory: they are not needed again, unless their scratch is shared."""

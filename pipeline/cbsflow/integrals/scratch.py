@@ -3,6 +3,7 @@
 import math
 import tempfile
 import weakref
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -18,9 +19,12 @@ def blocks(count: int, width: int) -> list[slice]:
 
 
 class Scratch:
-    """One job's budget for arrays. The file that takes the overflow has no name to leave behind."""
+    """One job's memory, threads and checkpoint. The file for the overflow has no name to leave."""
 
-    def __init__(self, memory_mb: float) -> None:
+    def __init__(self, memory_mb: float, threads: int = 1, checkpoint: Path | None = None) -> None:
+        self.threads, self.checkpoint = threads, checkpoint
+        self.tight = False  # whether exact integrals were asked for, and so no digit may be lost
+        self.shared = False  # whether its integrals serve several calculations
         self.free_bytes = max(memory_mb, 0) * 1e6
         self.file: h5py.File | None = None
 
@@ -30,7 +34,7 @@ class Scratch:
         weakref.finalize(array, self._release, array.nbytes)
         return array
 
-    def empty(self, shape: tuple[int, ...], dtype: type = np.float64) -> Any:
+    def empty(self, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
         """An array in memory or on disk; either is read and written by slices."""
         if np.dtype(dtype).itemsize * math.prod(shape) <= max(self.free_bytes, 0):
             return self.charge(np.empty(shape, dtype))

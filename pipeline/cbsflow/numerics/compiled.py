@@ -1,10 +1,9 @@
-"""Numba kernels that are compiled once, and a pool of threads to run them on."""
+"""Numba kernels that are compiled once."""
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,8 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
-from threadpoolctl import threadpool_limits
 
 from cbsflow.io.files import lock
-
-Parallel = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 # Kernels allocate nothing, so they need no reference counts, for which threads would contend.
 _OPTIONS: Any = {
@@ -52,7 +48,7 @@ prefetch: Any = intrinsic(_prefetch)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function for Python to call, always with the same types.
+    """A function for Python to call, always with the same types but for their precision.
 
     Numba caches it beside the source or, if that is read-only, in the user's cache folder.
     """
@@ -61,27 +57,19 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     except RuntimeError:  # neither can be written
         compiled = numba.njit(**_OPTIONS)(function)
 
+    ready = set()
+
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if not compiled.signatures:
+        precisions = tuple(getattr(argument, "dtype", None) for argument in arguments)
+        if precisions not in ready:
             with ExitStack() as held:
                 # Of jobs that start together, one compiles and the others then find its cache.
                 with suppress(OSError):
                     name = f"cbsflow-{os.getuid()}-compile.lock"
                     held.enter_context(lock(Path(tempfile.gettempdir()) / name, ""))
                 compiled.compile(tuple(map(numba.typeof, arguments)))
+            ready.add(precisions)
         return compiled(*arguments)
 
     return call
-
-
-@contextmanager
-def thread_pool(threads: int) -> Iterator[Parallel]:
-    """An ordered map. BLAS keeps to one thread, so that no sum depends on how many there are."""
-    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        spread: Any = map if threads == 1 else pool.map
-        yield lambda function, items: list(spread(function, items))
-
-
-def serial(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    return list(map(function, items))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from pyscf import gto
+from pyscf import gto, lib
 
 from cbsflow import catalogue
 from cbsflow.catalogue import quantities as q
@@ -17,6 +17,7 @@ from cbsflow.chemistry.system import System, with_irrep
 from cbsflow.correlation.driver import correlate
 from cbsflow.errors import InputError
 from cbsflow.integrals.mole import molecule_of, named_bases
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.io.text import suggest
 from cbsflow.scf.core import with_core_first
 from cbsflow.scf.reference import Reference
@@ -59,7 +60,9 @@ def compute(
     if job := solved.point.correlation:
         reference = with_core_first(solved.reference, job.options.frozen, job.options.cores)
         choice = job.scf.options.integrals
-        found = correlate(reference, job.method, job.options, choice, mol.max_memory)
+        found = correlate(
+            reference, job.method, job.options, choice, Scratch(mol.max_memory, lib.num_threads())
+        )
         solved = replace(solved, values=solved.values | found)
     return solved.finding()
 

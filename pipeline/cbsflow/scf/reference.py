@@ -20,6 +20,13 @@ class Space:
     mo_coeff: np.ndarray
     fock: np.ndarray
     nocc: int
+    irreps: np.ndarray
+
+    def sorted_by_irrep(self) -> "Space":
+        """The virtual orbitals; the occupied ones stay as they are."""
+        virtual = self.nocc + np.argsort(self.irreps[self.nocc :], kind="stable")
+        k = np.append(np.arange(self.nocc), virtual)
+        return Space(self.mo_coeff[:, k], self.fock[np.ix_(k, k)], self.nocc, self.irreps[k])
 
     @property
     def ov(self) -> tuple[np.ndarray, np.ndarray]:
@@ -63,10 +70,13 @@ class Reference:
         for spin, whole in enumerate(self.fock):
             fock, nocc = whole[frozen:, frozen:], self.mol.nelec[spin] - frozen
             rotation = np.zeros_like(fock)
-            for part in (slice(nocc), slice(nocc, None)):
-                rotation[part, part] = np.linalg.eigh(fock[part, part])[1]
+            irreps = self.irreps[min(spin, len(self.irreps) - 1), frozen:]
+            kinds = 2 * irreps + (np.arange(irreps.size) < nocc)
+            for kind in np.unique(kinds):
+                part = np.ix_(kinds == kind, kinds == kind)
+                rotation[part] = np.linalg.eigh(fock[part])[1]
             orbitals = self.orbitals(spin)[:, frozen:] @ rotation
-            spaces.append(Space(orbitals, rotation.T @ fock @ rotation, nocc))
+            spaces.append(Space(orbitals, rotation.T @ fock @ rotation, nocc, irreps))
         return spaces
 
     def integrals(self, products: Products, choice: str, memory_mb: float) -> Integrals:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from pyscf import gto
 
 from cbsflow.errors import InputError
-from cbsflow.numerics.compiled import Parallel, thread_pool
+from cbsflow.numerics.threads import Parallel, thread_pool
 from cbsflow.sixdim.basis import HermiteBasis, NamedBasis, hermite_basis, inverse_root
 from cbsflow.sixdim.geminals import geminal_term
 from cbsflow.sixdim.kernels import (

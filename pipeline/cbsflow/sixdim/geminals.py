@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from cbsflow.integrals.pairs import pair_index
-from cbsflow.numerics.compiled import Parallel
+from cbsflow.numerics.threads import Parallel
 from cbsflow.sixdim import hermite
 from cbsflow.sixdim.basis import HermiteBasis, inverse_root
 from cbsflow.sixdim.kernels import Kernel, Points, evaluate, tiles

@@ -6,7 +6,7 @@ from pyscf import gto
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from cbsflow.numerics.compiled import Parallel, thread_pool
+from cbsflow.numerics.threads import Parallel, thread_pool
 from cbsflow.sixdim.kernels import (
     Kernel,
     Points,

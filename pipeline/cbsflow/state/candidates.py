@@ -58,6 +58,7 @@ def irrep_of(problem: Problem, det: Determinant) -> str:
 def small_solver(mol: gto.Mole, memory_mb: float) -> Solver:
     """Restricted Hartree–Fock, whose candidates no spin contamination blurs."""
     build = fock_builder(mol, math.inf, None, "exact", memory_mb)
+    build.coulomb.scratch.shared = True
     return quiet_solver(Problem(mol, build, restricted=True))
 
 

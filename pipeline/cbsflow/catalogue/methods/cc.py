@@ -1,40 +1,80 @@
 """Coupled cluster."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
-from cbsflow.catalogue.costs import DOUBLE, MB, Cost, size_of
+from cbsflow.catalogue.costs import MB, Cost, size_of
 from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Finding, Method
-from cbsflow.catalogue.quantities import D1, E_CORR, E_TRIPLES, T1
+from cbsflow.catalogue.options import Correlated, key
+from cbsflow.catalogue.quantities import (
+    D1,
+    E_CORR,
+    E_FNO,
+    E_MP2,
+    E_PPL,
+    E_TRIPLES,
+    T1,
+    VIRTUALS_KEPT,
+)
 from cbsflow.chemistry.elements import is_transition_metal
 from cbsflow.chemistry.fitting import Products
+from cbsflow.io.text import parse_number
 
 # The largest T1 and D1 at which coupled cluster is usually trusted: Lee and Taylor (1989), and
 # Janssen and Nielsen (1998); for radicals, Rienstra-Kiracofe et al. (2000); for d shells, Jiang,
 # DeYonker and Wilson (2012).
 _CLOSED_SHELL, _OPEN_SHELL, _TRANSITION_METAL = (0.02, 0.05), (0.045, 0.05), (0.05, 0.15)
 
-_SECONDS_PER_OPERATION = 5e-11
-# Operations in a whole solution, fitted to PySCF's solver.
-_LADDER, _RINGS, _TRANSFORMATION, _UNPACKING, _TRIPLES = 12, 200, 12, 600, 4
-_AMPLITUDE_BYTES = 200  # × (o v)²: DIIS's vectors and the intermediates
-_THREE_VIRTUAL_BYTES = 30  # × o v³
+LARGEST_FNO = 1e-3
+
+_CYCLES = 12
+_SECONDS_PER_FLOP = 1.5e-11  # of a large matrix product in single precision
+_FACTORS_PER_FUNCTION, _FEWEST_FACTORS = 7.5, 0.3  # at μ = inf; and the share of that at μ = 0
+# For one cycle of a closed shell, in a group of order g: products of (o v)³ / g², seconds for the
+# passes over (o v)², and seconds for Python's own work, × g².
+_RINGS, _PASS_SECONDS, _BLOCK_SECONDS = 4, 1e-7, 6e-4
+_ORDERS_SECONDS = 2e-9  # × (o v)³ / g, for the passes over the triples
+_COMPRESSION_SECONDS = 2e-8  # × factors × n²
+_OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS = 4, 2.3  # beside a closed shell's
+_SINGLE = 4 / MB
+_ARRAYS, _DIIS_ARRAYS = 15, 8  # of (o v)²; DIIS's hold what symmetry allows, and may go to disk
+_TRIPLE_ARRAYS = 20  # of v³ / g: ten for each of two threads
+_TILES_MB, _NUMBA_MB, _NUMBA_SECONDS = 60, 110, 0.6
+
+
+def _occupation(word: str) -> float:
+    if not 0 <= parse_number(word) <= LARGEST_FNO:
+        raise ValueError(f"must be an occupation from 0 to {LARGEST_FNO:g}, such as 1e-5")
+    return parse_number(word)
+
+
+@dataclass(frozen=True)
+class ClusterOptions(Correlated):
+    fno: float = key(0.0, _occupation)
 
 
 def _cost(job: Job, triples: bool) -> list[Cost]:
+    """With `fno` it is less, by how much is not known beforehand."""
     size = size_of(job)
-    n, o, v = size.n, size.occupied, size.virtual
-    spin_blocks = 2 * size.spins - 1
-    operations = _LADDER * o**2 * v**4 + _RINGS * (o * v) ** 3
-    operations += _TRANSFORMATION * n**5 + _UNPACKING * v**4
+    n, o, v, g, is_open = size.n, size.occupied, size.virtual, size.order, size.spins == 2
+    rank = _FACTORS_PER_FUNCTION * n * min(1.0, _FEWEST_FACTORS + size.mu / 2)
+    work, arrays = (_OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS) if is_open else (1, 1)
+    flops = (v**4 * (rank + o**2) + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank) / g**2
+    cycle = _SECONDS_PER_FLOP * flops + _PASS_SECONDS * (o * v) ** 2 + _BLOCK_SECONDS * g**2
+    seconds = work * _CYCLES * cycle + size.spins * _COMPRESSION_SECONDS * rank * n**2
+    fixed = _TILES_MB + _SINGLE * (arrays * _ARRAYS * (o * v) ** 2 + 8 * size.spins * o * n * rank)
+    factors = size.spins * _SINGLE * rank * v**2 / g
+    integrals = size.integrals(Products.CUSP)
+    # The integrals over basis functions are gone before the amplitudes come.
+    stored = max(integrals.stored_mb + factors, work * _DIIS_ARRAYS * _SINGLE * (o * v) ** 2 / g)
     if triples:
-        operations += _TRIPLES * o**3 * v**4
-    seconds = _SECONDS_PER_OPERATION * size.spins**2 * operations
-    packed_integrals = (1 + spin_blocks) * DOUBLE * n**4 / 4
-    arrays = spin_blocks * (_AMPLITUDE_BYTES * (o * v) ** 2 + _THREE_VIRTUAL_BYTES * o * v**3) / MB
-    return [size.integrals(Products.ANY), Cost(seconds, packed_integrals, arrays)]
+        products = _SECONDS_PER_FLOP * 2 * (o * v) ** 3 * (v + o) / g**2
+        seconds += _NUMBA_SECONDS + work * (products + _ORDERS_SECONDS * (o * v) ** 3 / g)
+        fixed = _NUMBA_MB + max(fixed, _SINGLE * _TRIPLE_ARRAYS * v**3 / g)
+        stored = max(stored, size.spins**2 * _SINGLE * o * v**2 * (v + o) / g)
+    return [Cost(integrals.seconds + seconds, factors + stored, integrals.fixed_mb + fixed)]
 
 
 def _doubts(finding: Finding) -> Iterator[str]:
@@ -54,9 +94,10 @@ CCSD = Method(
     version=1,
     rule="correlate",
     cost=partial(_cost, triples=False),
-    gives=(E_CORR, T1, D1),
+    gives=(E_CORR, T1, D1, E_MP2, E_PPL, E_FNO, VIRTUALS_KEPT),
+    options=ClusterOptions,
     solver="cbsflow.correlation.cc.solver:ccsd",
-    products=Products.ANY,
+    products=Products.CUSP,
     doubts=_doubts,
 )
 CCSD_T = replace(

@@ -12,6 +12,7 @@ from cbsflow.catalogue.options import Correlated
 from cbsflow.correlation.driver import correlate
 from cbsflow.errors import CalculationError
 from cbsflow.integrals.mole import by_label, make_mole, without_symmetry
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.io import store
 from cbsflow.io.formats import read_arrays, write_arrays
 from cbsflow.run.first_release import first_orientation
@@ -87,7 +88,11 @@ def reference_of(task: Task) -> Reference:
 
 def correlation(task: Task) -> q.Values:
     choice = task.scf.options.integrals
-    return correlate(reference_of(task), task.method, task.options, choice, task.stored_mb)
+    checkpoint = task.path / store.CHECKPOINT
+    scratch = Scratch(task.stored_mb, task.threads, checkpoint)
+    values = correlate(reference_of(task), task.method, task.options, choice, scratch)
+    checkpoint.unlink(missing_ok=True)
+    return values
 
 
 def cabs(task: Task) -> q.Values:

@@ -1,0 +1,269 @@
+"""The energy and the residuals of CCSD, for a closed shell or for two sets of orbitals.
+
+Doubles are t[i, j, a, b] in each channel: αβ alone for a closed shell, and else αβ, αα and ββ.
+The ring terms work on the same numbers as matrices [(i, a), (j, b)].
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cbsflow.correlation.cc.blocks import Index, product
+from cbsflow.correlation.cc.dressing import Dressed, dress
+from cbsflow.correlation.cc.factors import SpinFactors, excitations
+from cbsflow.correlation.cc.ladder import particle_ladder
+from cbsflow.numerics.threads import Parallel
+
+
+class Amplitudes(NamedTuple):
+    singles: list[np.ndarray]  # [i, a] of each spin that differs
+    doubles: list[np.ndarray]  # of each channel
+
+
+def _ring(t2: np.ndarray) -> np.ndarray:
+    """[i, j, a, b] as [i, a, j, b], and back."""
+    return t2.transpose(0, 2, 1, 3)
+
+
+def _crossed(ring: np.ndarray) -> np.ndarray:
+    """[i, a, j, b] -> the element [i, b, j, a]."""
+    return ring.transpose(0, 3, 2, 1)
+
+
+def _matrix(ring: np.ndarray) -> np.ndarray:
+    i, a, j, b = ring.shape
+    return ring.reshape(i * a, j * b)
+
+
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """Summed in double precision."""
+    return float(np.einsum("ijab,ijab->ij", one, other).sum(dtype=float))
+
+
+class Equations:
+    def __init__(self, spins: Sequence[SpinFactors], parallel: Parallel) -> None:
+        self.spins, self.parallel, self.closed = spins, parallel, len(spins) == 1
+        self.channels = [(0, 0)] if self.closed else [(0, 1), (0, 0), (1, 1)]
+        self.q = Index(spins[0].q)
+        self.ov = {
+            (s, t): excitations(i, a) for s, i in enumerate(spins) for t, a in enumerate(spins)
+        }
+        # (ia|jb) as [i, j, a, b]
+        self.coulomb = [
+            _ring(self._joined(spins[s].ov, spins[t].ov, s, t)).copy() for s, t in self.channels
+        ]
+        # (kd|lc) as [(k, c), (l, d)], within each spin
+        like = self.coulomb if self.closed else self.coulomb[1:]
+        self.exchange = [_matrix(_crossed(_ring(integrals))) for integrals in like]
+
+    def _times(self, left: np.ndarray, right: np.ndarray, *indices: Index) -> np.ndarray:
+        rows, inner, columns = indices if len(indices) == 3 else indices * 3
+        return product(left, right, (rows, inner, columns), self.parallel)
+
+    def _joined(self, left: np.ndarray, right: np.ndarray, s: int, t: int) -> np.ndarray:
+        """[i, a, j, b] from two sets of factors [i, a, Q]."""
+        rows, columns = self.ov[s, s], self.ov[t, t]
+        whole = self._times(left, right.reshape(columns.size, self.q.size).T, rows, self.q, columns)
+        return whole.reshape(left.shape[:2] + right.shape[:2])
+
+    def is_like_spin(self, channel: tuple[int, int]) -> bool:
+        return channel[0] == channel[1] and not self.closed
+
+    def denominators(self) -> Amplitudes:
+        gaps = [b.gaps.astype(b.ov.dtype) for b in self.spins]
+        doubles = [gaps[s][:, None, :, None] + gaps[t][:, None, :] for s, t in self.channels]
+        return Amplitudes(gaps, doubles)
+
+    def first_order(self, denominators: Amplitudes) -> Amplitudes:
+        singles = [b.fock[: b.o, b.o :].astype(b.ov.dtype) for b in self.spins]
+        doubles = [
+            k - k.swapaxes(2, 3) if self.is_like_spin(channel) else k
+            for channel, k in zip(self.channels, self.coulomb, strict=True)
+        ]
+        return Amplitudes(
+            [-f / gaps for f, gaps in zip(singles, denominators.singles, strict=True)],
+            [-k / gaps for k, gaps in zip(doubles, denominators.doubles, strict=True)],
+        )
+
+    def pair_energy(self, doubles: Sequence[np.ndarray]) -> float:
+        if self.closed:
+            return 2 * dot(self.coulomb[0], doubles[0]) - dot(
+                self.coulomb[0], doubles[0].swapaxes(0, 1)
+            )
+        unlike, *like = map(dot, self.coulomb, doubles)
+        return unlike + sum(like) / 2
+
+    def singles_energy(self, singles: Sequence[np.ndarray]) -> float:
+        """Linear in them, and zero for canonical Hartree–Fock."""
+        parts = [
+            np.vdot(b.fock[: b.o, b.o :], t1) for b, t1 in zip(self.spins, singles, strict=True)
+        ]
+        return float(np.sum(parts)) * (2 // len(parts))
+
+    def with_products(self, t: Amplitudes) -> list[np.ndarray]:
+        """τ: the doubles with the products of the singles."""
+        found = []
+        for (s, u), t2 in zip(self.channels, t.doubles, strict=True):
+            outer = t.singles[s][:, None, :, None] * t.singles[u][:, None, :]
+            found.append(
+                t2 + (outer - outer.swapaxes(2, 3) if self.is_like_spin((s, u)) else outer)
+            )
+        return found
+
+    def energy(self, t: Amplitudes) -> float:
+        return self.singles_energy(t.singles) + self.pair_energy(self.with_products(t))
+
+    def ladders(self, doubles: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """With the factors as they are dressed now."""
+        return [
+            particle_ladder(t2, self.spins[s], self.spins[t], self.parallel)
+            for (s, t), t2 in zip(self.channels, doubles, strict=True)
+        ]
+
+    def residuals(self, t: Amplitudes) -> Amplitudes:
+        dressed = dress(self.spins, t.singles)
+        rings = self._as_rings(t.doubles)
+        screened = [self._screened(rings, s) for s in range(len(self.spins))]
+        singles = [self._singles(s, dressed, rings, z) for s, z in enumerate(screened)]
+        doubles = self.ladders(t.doubles)
+        focks = list(map(_screened_fock, self.spins, dressed, screened))
+        for k, channel in enumerate(self.channels):
+            s, u = channel
+            doubles[k] += self._hole_ladder(k, t.doubles[k], dressed[s].oo, dressed[u].oo)
+            _add_fock_terms(doubles[k], t.doubles[k], focks[s], focks[u])
+            # The bare integrals and all the rings that a Coulomb interaction joins, as one product.
+            direct = self._joined(dressed[s].vo + screened[s], dressed[u].vo + screened[u], s, u)
+            doubles[k] += _ring(direct - _crossed(direct) if self.is_like_spin(channel) else direct)
+        if self.closed:
+            doubles[0] += _ring(self._closed_rings(t.doubles[0], rings[0, 0], dressed[0]))
+        else:
+            for r2, ring in zip(doubles, self._open_rings(t.doubles, rings, dressed), strict=True):
+                r2 += _ring(ring)
+        return Amplitudes(singles, doubles)
+
+    def _as_rings(self, doubles: Sequence[np.ndarray]) -> dict[tuple[int, int], np.ndarray]:
+        """[(i, a), (k, c)] by their spins; for a closed shell, summed over the spin of k."""
+        if self.closed:
+            return {(0, 0): _matrix(_ring(2 * doubles[0] - doubles[0].swapaxes(0, 1)))}
+        rings = {
+            channel: _matrix(_ring(t2)) for channel, t2 in zip(self.channels, doubles, strict=True)
+        }
+        return rings | {(1, 0): rings[0, 1].T}
+
+    def _screened(self, rings: dict[tuple[int, int], np.ndarray], s: int) -> np.ndarray:
+        """Z[i, a, Q] = Σ_kc t[i, k, a, c] B[k, c, Q], over both spins of k."""
+        parts = [
+            self._times(rings[s, t], b.ov, self.ov[s, s], self.ov[t, t], self.q)
+            for t, b in enumerate(self.spins)
+        ]
+        return sum(parts[1:], parts[0]).reshape(self.spins[s].ov.shape)
+
+    def _singles(
+        self,
+        s: int,
+        dressed: Sequence[Dressed],
+        rings: dict[tuple[int, int], np.ndarray],
+        z: np.ndarray,
+    ) -> np.ndarray:
+        b, (oo, _, fock) = self.spins[s], dressed[s]
+        r1 = fock[b.o :, : b.o].T.astype(z.dtype)
+        for t, other in enumerate(self.spins):
+            f_kc = dressed[t].fock[: other.o, other.o :].astype(z.dtype)
+            r1 += (rings[s, t] @ f_kc.ravel()).reshape(r1.shape)
+        for k in range(b.o):
+            r1 -= oo[k] @ z[k].T
+        for piece in b.pieces:
+            (i,) = np.nonzero(b.occupied == b.virtual[piece.a.start])
+            r1[i, piece.a] += np.tensordot(z[i, piece.c, piece.q], piece.read(), ((1, 2), (1, 2)))
+        return r1
+
+    def _hole_ladder(
+        self, k: int, t2: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> np.ndarray:
+        one, other = (self.spins[s] for s in self.channels[k])
+        oo, vv = Index(one.occupied, other.occupied), Index(one.virtual, other.virtual)
+        quadratic = self._times(t2, self.coulomb[k].reshape(oo.size, vv.size).T, oo, vv, oo)
+        if self.is_like_spin(self.channels[k]):
+            quadratic /= 2
+        bare = np.tensordot(left, right, (2, 2)).transpose(1, 3, 0, 2).reshape(quadratic.shape)
+        return self._times(bare + quadratic, t2, oo, oo, vv).reshape(t2.shape)
+
+    def _repulsion(self, oo: np.ndarray, holes: int, particles: int) -> np.ndarray:
+        """(ki|ac) as [(i, a), (k, c)], with k and i of one spin, and a and c of perhaps another."""
+        irreps, b = self.spins[holes].occupied, self.spins[particles]
+        found = np.zeros((irreps.size, b.v, irreps.size, b.v), oo.dtype)
+        of_pair = np.bitwise_xor.outer(irreps, irreps)
+        for piece in b.pieces:
+            k, i = np.nonzero(of_pair == b.q[piece.q.start])
+            found[i, piece.a, k, piece.c] = np.tensordot(oo[k, i, piece.q], piece.read(), (1, 2))
+        return _matrix(found)
+
+    def _closed_rings(self, t2: np.ndarray, summed: np.ndarray, dressed: Dressed) -> np.ndarray:
+        """Those that an exchange interaction joins."""
+        ov, shape = self.ov[0, 0], _ring(t2).shape
+        repulsion, crossed = self._repulsion(dressed.oo, 0, 0), _matrix(_crossed(_ring(t2)))
+        flipped = repulsion - self._times(crossed, self.exchange[0], ov) / 2
+        flipped = self._times(flipped, crossed, ov).reshape(shape)
+        kept = repulsion + self._times(summed, self.exchange[0], ov) / 2
+        kept = self._times(kept, summed, ov).reshape(shape)
+        half = (flipped + kept) / -2 - flipped.transpose(2, 1, 0, 3)
+        return half + half.transpose(2, 3, 0, 1)
+
+    def _open_rings(
+        self,
+        doubles: Sequence[np.ndarray],
+        rings: dict[tuple[int, int], np.ndarray],
+        dressed: Sequence[Dressed],
+    ) -> list[np.ndarray]:
+        """The same, for each channel."""
+        ov, halves, like = [self.ov[0, 0], self.ov[1, 1]], [], []
+        for s, t in ((0, 1), (1, 0)):
+            repulsion = self._repulsion(dressed[s].oo, s, s)
+            screening = self._times(rings[s, s], self.exchange[s], ov[s])
+            halves.append(self._times(repulsion + screening, rings[s, t], ov[s], ov[s], ov[t]))
+            other = self._times(rings[s, t], self.exchange[t], ov[s], ov[t], ov[t])
+            half = self._times(repulsion + screening / 2, rings[s, s], ov[s])
+            half += self._times(other, rings[t, s], ov[s], ov[t], ov[s]) / 2
+            whole = (half + half.T).reshape(_ring(doubles[1 + s]).shape)
+            like.append(_crossed(whole) - whole)
+        unlike = (halves[0] + halves[1].T).reshape(_ring(doubles[0]).shape)
+        return [self._spin_flip_rings(doubles[0], dressed) - unlike, *like]
+
+    def _spin_flip_rings(self, t2: np.ndarray, dressed: Sequence[Dressed]) -> np.ndarray:
+        """Those between an α hole and a β particle, and the reverse."""
+        one, other = self.ov[0, 1], self.ov[1, 0]
+        crossed = _crossed(_ring(t2))
+        t, exchange = _matrix(crossed), _matrix(_crossed(_ring(self.coulomb[0]))).T
+        left = self._times(t, exchange, one, other, one) - self._repulsion(dressed[0].oo, 0, 1)
+        found = self._times(left, t, one, one, other)
+        found -= self._times(t, self._repulsion(dressed[1].oo, 1, 0).T, one, other, other)
+        return _crossed(found.reshape(crossed.shape))
+
+
+def _screened_fock(
+    b: SpinFactors, dressed: Dressed, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """F[k, j] and F[b, c], with what the doubles add to them."""
+    occupied = dressed.fock[: b.o, : b.o] + np.tensordot(b.ov, z, ((1, 2), (1, 2)))
+    virtual = dressed.fock[b.o :, b.o :].copy()
+    for k in range(b.o):
+        virtual -= z[k] @ b.ov[k].T
+    return occupied.astype(z.dtype), virtual.astype(z.dtype)
+
+
+def _add_fock_terms(
+    r2: np.ndarray,
+    t2: np.ndarray,
+    left: tuple[np.ndarray, np.ndarray],
+    right: tuple[np.ndarray, np.ndarray],
+) -> None:
+    i, j, a, b = t2.shape
+    half = (t2.reshape(i * j * a, b) @ right[1].T).reshape(t2.shape)
+    half -= (right[0].T @ t2.reshape(i, j, a * b)).reshape(t2.shape)
+    r2 += half
+    if left is right:
+        r2 += half.transpose(1, 0, 3, 2)
+    else:
+        r2 += left[1] @ t2
+        r2 -= (left[0].T @ t2.reshape(i, j * a * b)).reshape(t2.shape)

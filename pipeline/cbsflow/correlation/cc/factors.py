@@ -1,0 +1,200 @@
+"""The interaction among the correlated orbitals, as (pq|rs) = Σ_Q B[p, q, Q] B[r, s, Q].
+
+Only the combinations of factors that these orbitals can tell apart are kept. Virtual orbitals and
+factors are sorted by irrep, and the part between two virtual orbitals is stored block by block.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cbsflow.correlation.cc.blocks import Index, runs, shifted, tiles
+from cbsflow.integrals.protocol import MIXED, Factors
+from cbsflow.integrals.scratch import BLOCK_BYTES, Scratch, blocks
+from cbsflow.scf.reference import Space
+
+
+class Piece(NamedTuple):
+    """B[a, c, Q] for some a of one irrep, with all the c and Q that go with it."""
+
+    a: slice
+    c: slice
+    q: slice
+    block: Any  # in memory or on disk
+    tile: slice  # of the block's first index
+
+    def read(self) -> np.ndarray:
+        return self.block[self.tile]
+
+
+@dataclass
+class SpinFactors:
+    """Of the orbitals of one spin."""
+
+    occupied: np.ndarray  # irreps
+    virtual: np.ndarray
+    q: np.ndarray
+    fock: np.ndarray
+    oo: np.ndarray  # [k, i, Q]
+    ov: np.ndarray  # [k, c, Q]
+    vv: dict[tuple[int, int], Any]  # (irrep of a, irrep of c) -> [a, c, Q]
+    dressing: np.ndarray  # the singles that `vv` is transformed with
+
+    @property
+    def o(self) -> int:
+        return self.occupied.size
+
+    @property
+    def v(self) -> int:
+        return self.virtual.size
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """[i, a] ε_a − ε_i."""
+        levels = self.fock.diagonal()
+        return levels[self.o :] - levels[: self.o, None]
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        return list(self._pieces())
+
+    def _pieces(self) -> Iterator[Piece]:
+        v, q = runs(self.virtual), runs(self.q)
+        for (ha, hc), block in self.vv.items():
+            size = BLOCK_BYTES // (8 * block.shape[1] * block.shape[2])
+            for tile in tiles(block.shape[0], size):
+                yield Piece(shifted(tile, v[ha]), v[hc], q[ha ^ hc], block, tile)
+
+    def dress(self, t1: np.ndarray) -> None:
+        """Make `vv` B[a, c] − Σ_k t_k^a B[k, c], in place."""
+        change, self.dressing = t1 - self.dressing, t1.copy()
+        for piece in self.pieces:
+            (k,) = np.nonzero(self.occupied == self.virtual[piece.a.start])
+            if change[k, piece.a].any():
+                piece.block[piece.tile] -= np.tensordot(
+                    change[k, piece.a].T, self.ov[k, piece.c, piece.q], 1
+                )
+
+
+def excitations(holes: SpinFactors, particles: SpinFactors) -> Index:
+    return Index(holes.occupied, particles.virtual)
+
+
+def orbital_factors(
+    source: Factors, spaces: Sequence[Space], threshold: float, dtype: DTypeLike, scratch: Scratch
+) -> list[SpinFactors]:
+    """Directions in which the integrals are below `threshold`, in hartree, are dropped."""
+    spaces = [space.sorted_by_irrep() for space in spaces]
+    products = [np.bitwise_xor.outer(space.irreps, space.irreps) for space in spaces]
+    present = sorted({int(h) for table in products for h in np.unique(table)})
+    found: list[dict[int, _Compressed]] = [{} for _ in spaces]
+    for label, rank in source.ranks.items():
+        wanted = [h for h in present if label in (h, MIXED)]
+        raw = _transformed(source, label, rank, spaces, wanted, dtype, scratch)
+        for h in wanted:
+            rows = raw.pop(h)
+            directions = _directions(rows, threshold).astype(dtype)
+            if directions.size:
+                for mine, space, own in zip(found, spaces, rows, strict=True):
+                    mine[h] = _compress(own, directions, space, h, scratch)
+    return [_joined(space, mine, dtype) for space, mine in zip(spaces, found, strict=True)]
+
+
+class _Compressed(NamedTuple):
+    occupied: np.ndarray  # [k, p, Q], for every orbital p
+    vv: dict[tuple[int, int], Any]
+
+
+def _columns(space: Space, h: int) -> np.ndarray:
+    """The pairs p ≤ q of an irrep, as places in a flat [p, q]."""
+    return np.flatnonzero(np.triu(np.bitwise_xor.outer(space.irreps, space.irreps) == h))
+
+
+def _transformed(
+    source: Factors,
+    label: int,
+    rank: int,
+    spaces: Sequence[Space],
+    wanted: list[int],
+    dtype: DTypeLike,
+    scratch: Scratch,
+) -> dict[int, list[Any]]:
+    """Irrep -> spin -> [factor, pair]."""
+    found: dict[int, list[Any]] = {h: [] for h in wanted}
+    for space in spaces if wanted else ():
+        columns, done = {h: _columns(space, h) for h in wanted}, 0
+        for h in wanted:
+            found[h].append(scratch.empty((rank, columns[h].size), dtype))
+        right = space.mo_coeff.astype(dtype)
+        for half in source.half_transformed(space.mo_coeff, label):
+            whole = (half.astype(dtype).reshape(-1, len(right)) @ right).reshape(len(half), -1)
+            for h in wanted:
+                found[h][-1][done : done + len(half)] = whole.take(columns[h], axis=1)
+            done += len(half)
+    return found
+
+
+def _directions(rows: Sequence[Any], threshold: float) -> np.ndarray:
+    """[factor, direction]: the left singular vectors, from the smaller of the two Gram matrices."""
+    rank = len(rows[0])
+    if sum(own.shape[1] for own in rows) < rank:
+        whole = np.hstack([own[:] for own in rows], dtype=float)
+        values, vectors = np.linalg.eigh(whole.T @ whole)
+        return whole @ vectors[:, values > threshold] / np.sqrt(values[values > threshold])
+    gram = np.zeros((rank, rank))
+    for own in rows:
+        for part in blocks(own.shape[1], rank):
+            block = np.asarray(own[:, part], float)
+            gram += block @ block.T
+    values, vectors = np.linalg.eigh(gram)
+    return vectors[:, values > threshold]
+
+
+def _compress(
+    rows: Any, directions: np.ndarray, space: Space, h: int, scratch: Scratch
+) -> _Compressed:
+    o, n, rank = space.nocc, space.irreps.size, directions.shape[1]
+    p, q = np.divmod(_columns(space, h), n)
+    virtual = runs(space.irreps[o:])
+    vv = {
+        (ha, ha ^ h): scratch.empty((a.stop - a.start, c.stop - c.start, rank), directions.dtype)
+        for ha, a in virtual.items()
+        if (c := virtual.get(ha ^ h))
+    }
+    occupied = np.zeros((o, n, rank), directions.dtype)
+    starts = np.searchsorted(p, np.arange(n + 1))
+    for batch in blocks(n, n * len(directions)):
+        first = starts[batch.start]
+        values = rows[:, first : starts[batch.stop]].T @ directions
+        for orbital in range(batch.start, batch.stop):
+            partners = q[starts[orbital] : starts[orbital + 1]]
+            row = values[starts[orbital] - first : starts[orbital + 1] - first]
+            if orbital < o:
+                occupied[orbital, partners] = row
+                occupied[partners[partners < o], orbital] = row[partners < o]
+            elif partners.size:
+                ha = int(space.irreps[orbital])
+                a, c = orbital - o - virtual[ha].start, partners[0] - o - virtual[ha ^ h].start
+                vv[ha, ha ^ h][a, c:] = vv[ha ^ h, ha][c:, a] = row
+    return _Compressed(occupied, vv)
+
+
+def _joined(space: Space, by_irrep: dict[int, _Compressed], dtype: DTypeLike) -> SpinFactors:
+    o, n, parts = space.nocc, space.irreps.size, dict(sorted(by_irrep.items()))
+    occupied = np.concatenate(
+        [np.zeros((o, n, 0), dtype), *(p.occupied for p in parts.values())], axis=2
+    )
+    return SpinFactors(
+        space.irreps[:o],
+        space.irreps[o:],
+        np.repeat(np.array(list(parts), int), [part.occupied.shape[2] for part in parts.values()]),
+        space.fock,
+        np.ascontiguousarray(occupied[:, :o]),
+        np.ascontiguousarray(occupied[:, o:]),
+        {key: block for part in parts.values() for key, block in part.vv.items()},
+        np.zeros((o, n - o), dtype),
+    )

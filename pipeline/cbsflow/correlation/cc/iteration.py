@@ -1,0 +1,122 @@
+"""The solution of the amplitude equations: DIIS, with a checkpoint now and then."""
+
+import logging
+import time
+from pathlib import Path
+
+import numpy as np
+
+from cbsflow.correlation.cc.equations import Amplitudes, Equations
+from cbsflow.errors import CalculationError
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.io.formats import read_arrays, write_arrays
+
+log = logging.getLogger(__name__)
+
+SUBSPACE = 8
+CYCLES, DAMPED_CYCLES = 50, 200
+LEVEL_SHIFT = 0.5  # hartree, once the plain steps have failed
+CHECKPOINT_SECONDS = 30.0
+_DIVERGED = 1e3
+_SAME_PROBLEM = 1e-5  # hartree
+_PROBE = np.cos(np.arange(997) ** 1.5)  # it tells the signs of the orbitals apart
+_PIECE = 2**16  # of a sum in single precision
+
+
+class _Packing:
+    """Amplitudes as one vector, without those that symmetry or their pairing fixes."""
+
+    def __init__(self, equations: Equations) -> None:
+        spins = equations.spins
+        of_excitation = [np.bitwise_xor.outer(b.occupied, b.virtual).astype(np.int8) for b in spins]
+        self.masks = [labels == 0 for labels in of_excitation]
+        self.paired = [False] * len(spins) + [s == u for s, u in equations.channels]
+        for s, u in equations.channels:
+            mask = of_excitation[s][:, None, :, None] == of_excitation[u][:, None, :]
+            if s == u:
+                mask &= np.tri(spins[s].o, dtype=bool)[:, :, None, None]
+            self.masks.append(mask)
+        self.ends = np.cumsum([np.count_nonzero(mask) for mask in self.masks])
+        self.spins = len(spins)
+
+    def pack(self, t: Amplitudes) -> np.ndarray:
+        return np.concatenate(
+            [x[m] for x, m in zip(t.singles + t.doubles, self.masks, strict=True)]
+        )
+
+    def unpack(self, vector: np.ndarray) -> Amplitudes:
+        arrays = [np.zeros(mask.shape, vector.dtype) for mask in self.masks]
+        parts = np.split(vector, self.ends[:-1])
+        for array, mask, part, paired in zip(arrays, self.masks, parts, self.paired, strict=True):
+            array[mask] = part
+            for i in range(len(array) if paired else 0):
+                array[:i, i] = array[i, :i].transpose(0, 2, 1)
+        return Amplitudes(arrays[: self.spins], arrays[self.spins :])
+
+
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    return sum(
+        float(one[k : k + _PIECE] @ other[k : k + _PIECE]) for k in range(0, one.size, _PIECE)
+    )
+
+
+class _Diis:
+    """Pulay's extrapolation. Its vectors go to disk if there is no room for them."""
+
+    def __init__(self, like: np.ndarray, scratch: Scratch) -> None:
+        self.vectors = [scratch.empty(like.shape, like.dtype) for _ in range(SUBSPACE)]
+        self.errors = [scratch.empty(like.shape, like.dtype) for _ in range(SUBSPACE)]
+        self.overlaps, self.count = np.zeros((SUBSPACE, SUBSPACE)), 0
+
+    def next(self, vector: np.ndarray, error: np.ndarray) -> np.ndarray:
+        slot, self.count = self.count % SUBSPACE, self.count + 1
+        self.vectors[slot][:], self.errors[slot][:] = vector, error
+        n = min(self.count, SUBSPACE)
+        row = [_dot(error, other[:]) for other in self.errors[:n]]
+        self.overlaps[slot, :n] = self.overlaps[:n, slot] = row
+        scale = self.overlaps.diagonal()[:n] ** -0.5
+        scaled = self.overlaps[:n, :n] * np.outer(scale, scale)
+        weights = scale * np.linalg.lstsq(scaled, scale, rcond=100 * np.finfo(vector.dtype).eps)[0]
+        found = vector.copy()  # differences from it lose no digits in single precision
+        for k, weight in enumerate(weights / weights.sum()):
+            if k != slot:
+                found += float(weight) * (self.vectors[k][:] - vector)
+        return found
+
+
+def solve(
+    equations: Equations, start: Amplitudes, tolerance: float, scratch: Scratch
+) -> Amplitudes:
+    """Until a step's norm is below `tolerance`. Raises CalculationError."""
+    packing = _Packing(equations)
+    gaps, first = packing.pack(equations.denominators()), packing.pack(start)
+    fingerprint = np.array([first.size, _dot(first, np.resize(_PROBE, first.size))])
+    vector = _resumed(scratch.checkpoint, fingerprint, first)
+    saved = time.monotonic()
+    for shift, cycles in ((0.0, CYCLES), (LEVEL_SHIFT, DAMPED_CYCLES)):
+        diis = _Diis(first, scratch)
+        for cycle in range(1, cycles + 1):
+            with np.errstate(over="ignore", invalid="ignore"):
+                step = packing.pack(equations.residuals(packing.unpack(vector))) / -(gaps + shift)
+                norm = _dot(step, step) ** 0.5
+            log.info("CCSD cycle %2d  step %.1e", cycle, norm)
+            if not norm < _DIVERGED:
+                break
+            vector = diis.next(vector + step, step) if norm else vector
+            if scratch.checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
+                write_arrays(scratch.checkpoint, fingerprint=fingerprint, amplitudes=vector)
+                saved = time.monotonic()
+            if norm < tolerance:
+                return packing.unpack(vector)
+        del diis
+        vector = first / 2
+    raise CalculationError("the coupled-cluster equations did not converge")
+
+
+def _resumed(path: Path | None, fingerprint: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Amplitudes in orbitals that have since been made anew would only be a bad guess."""
+    saved = read_arrays(path) if path else None
+    if saved and np.allclose(saved["fingerprint"], fingerprint, rtol=0, atol=_SAME_PROBLEM):
+        log.info("going on from the checkpoint")
+        return saved["amplitudes"].astype(first.dtype)
+    return first

@@ -1,0 +1,63 @@
+"""The particle–particle ladder. Its integrals are built from the factors, a tile at a time."""
+
+import numpy as np
+
+from cbsflow.correlation.cc.blocks import Index, runs, shifted, tiles
+from cbsflow.correlation.cc.factors import SpinFactors
+from cbsflow.numerics.threads import Parallel
+
+# A tile of (ac|bd) has about the first of these many pairs (a, c) on a side, to stay in the cache;
+# but up to the second, rather than have so few a that reading the amplitudes takes the time.
+_PAIRS, _MOST_PAIRS, _FEWEST_ORBITALS = 900, 4000, 8
+
+
+def particle_ladder(
+    t2: np.ndarray, left: SpinFactors, right: SpinFactors, parallel: Parallel
+) -> np.ndarray:
+    """Σ_cd (ac|bd) t[i, j, c, d]. With one set of factors, t[i, j, a, b] must be t[j, i, b, a]."""
+    pairs, result = Index(left.occupied, right.occupied).places, np.zeros_like(t2)
+    first, second = runs(left.virtual), runs(right.virtual)
+    flat, flat_result = (x.reshape(left.o * right.o, left.v, right.v) for x in (t2, result))
+    amplitudes = {
+        (hc, hd): flat[pairs[hc ^ hd], c, d].reshape(pairs[hc ^ hd].size, -1)
+        for hc, c in first.items()
+        for hd, d in second.items()
+        if hc ^ hd in pairs
+    }
+
+    def add(task: tuple[int, slice, int, slice]) -> None:
+        ha, a, hb, b = task
+        ij, total = pairs[ha ^ hb], None
+        for hc in first:
+            if (ha, hc) in left.vv and (hb, hd := ha ^ hb ^ hc) in right.vv:
+                term = amplitudes[hc, hd] @ _tile(left.vv[ha, hc][a], right.vv[hb, hd][b]).T
+                total = term if total is None else total + term
+        if total is not None:
+            a, b = shifted(a, first[ha]), shifted(b, second[hb])
+            flat_result[ij, a, b] = total = total.reshape(ij.size, a.stop - a.start, -1)
+            if left is right and a != b:
+                i, j = np.divmod(ij, left.o)
+                result[j, i, b, a] = total.transpose(0, 2, 1)
+
+    tasks = [
+        (*one, *other)
+        for k, one in enumerate(_tiles(first))
+        for other in _tiles(second)[: k + 1 if left is right else None]
+        if one[0] ^ other[0] in pairs
+    ]
+    parallel(add, tasks)
+    return result
+
+
+def _tiles(virtual: dict[int, slice]) -> list[tuple[int, slice]]:
+    counts = {h: run.stop - run.start for h, run in virtual.items()}
+    widest = max(counts.values(), default=1)
+    size = max(_PAIRS // widest, min(_FEWEST_ORBITALS, _MOST_PAIRS // widest))
+    return [(h, tile) for h, count in counts.items() for tile in tiles(count, size)]
+
+
+def _tile(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """[(a, b), (c, d)] from B[a, c, Q] and B[b, d, Q]."""
+    (a, c, rank), (b, d, _) = left.shape, right.shape
+    integrals = left.reshape(a * c, rank) @ right.reshape(b * d, rank).T
+    return integrals.reshape(a, c, b, d).transpose(0, 2, 1, 3).reshape(a * b, c * d)
