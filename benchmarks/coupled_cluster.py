@@ -45,7 +45,7 @@ set basis {basis}
 set reference {reference}
 set freeze_core true
 {settings}
-print("RESULT", energy("ccsd(t)"))
+print("RESULT", energy("{method}"))
 """
 PSI4_WAYS = {
     "Psi4": "set scf_type pk",
@@ -57,13 +57,14 @@ def ours(case: Case, threads: int = 1) -> Measured:
     return measure([sys.executable, "-c", OURS.format(case)], threads=threads)
 
 
-def psi4(case: Case, settings: str) -> Measured:
+def psi4(case: Case, settings: str, method: str = "ccsd(t)") -> Measured:
     text = PSI4.format(
         multiplicity=case.spin + 1,
         atoms=case.atoms.replace("; ", "\n"),
         basis=case.basis,
         reference="uhf" if case.spin else "rhf",
         settings=settings,
+        method=method,
     )
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "input.dat").write_text(text)

@@ -13,8 +13,12 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import combinations_with_replacement
 
+from cbsflow.chemistry import lean_sets
 from cbsflow.chemistry.shells import Centre, Shells, count_functions
 from cbsflow.chemistry.symmetry import PointGroup
+
+FAST, FITTED, EXACT = CHOICES = "fast", "fitted", "exact"  # of the key `integrals`
+DRAFT = "draft"  # for most cycles of a large SCF, whose result does not depend on it
 
 TOLERANCE_LONG_RANGE = 1e-6  # hartree, for the whole molecule
 TOLERANCE_COULOMB = 5e-6
@@ -22,8 +26,6 @@ TOLERANCE_CUSP = 8e-6
 SMOOTH_MU = 0.6  # up to here a sparser set of lower l is enough
 SHARP_MU = 2.0  # beyond this the interaction is nearly Coulomb's
 
-# The last elements without an occupied p, d and f shell.
-_BEFORE_NEW_L = (2, 20, 56)
 _HELIUM, _NEON, _CALCIUM, _KRYPTON = 2, 10, 20, 36
 
 # The highest l on H and He for a smooth interaction; a heavier atom or a sharper μ adds one.
@@ -61,6 +63,8 @@ _COULOMB_LIKE_MU = 8  # the error grows about linearly with μ up to here
 # Timed against PySCF's four-centre integrals, in units of nao² of them: the three-centre integrals
 # of one fitting function, and then its use in exchange and correlation.
 _COST_TO_INTEGRATE, _COST_TO_USE = 5, 2
+_HELD_MB = 400
+_DRAFT_FROM = 100  # basis functions, or on a grid those × the unique atoms
 
 
 class Products(Enum):
@@ -81,23 +85,43 @@ class Fit:
     shells: list[Shells]  # by atom
     functions: int
     unique_functions: int  # those on symmetry-unique atoms
+    choice: str
 
     @property
     def coulomb_only(self) -> bool:
         return self.products is Products.DENSITY
 
+    @property
+    def held_mb(self) -> float:
+        """The largest integrals worth holding in memory: a draft leaves few passes over them."""
+        seldom_read = self.products in (Products.DENSITY, Products.OCCUPIED_ANY)
+        return _HELD_MB if seldom_read and self.choice == FITTED else math.inf
 
-def make_fit(centres: Sequence[Centre], group: PointGroup, mu: float, products: Products) -> Fit:
-    shells = [fitting_shells(centre, mu, products) for centre in centres]
+
+def make_fit(
+    centres: Sequence[Centre],
+    group: PointGroup,
+    mu: float,
+    products: Products,
+    choice: str = FITTED,
+) -> Fit:
+    shells = [_shells(centre, mu, products, choice) for centre in centres]
     counts = [count_functions(own) for own in shells]
-    return Fit(mu, products, shells, sum(counts), sum(counts[atom] for atom in group.unique_atoms))
+    return Fit(
+        mu, products, shells, sum(counts), sum(counts[atom] for atom in group.unique_atoms), choice
+    )
 
 
 def choose_fit(
     centres: Sequence[Centre], group: PointGroup, mu: float, products: Products, choice: str
 ) -> Fit | None:
     """None where exact integrals are asked for, needed for the tolerance, or faster."""
-    if choice == "exact" or not _holds_tolerance(centres, mu, products):
+    has_lean_set = products in (Products.DENSITY, Products.OCCUPIED_ANY)
+    tested = all(centre.z <= _KRYPTON for centre in centres)
+    if choice == DRAFT or (choice == FAST and has_lean_set and tested):
+        # However small the system, so that the atoms' own errors cancel in a difference.
+        return make_fit(centres, group, mu, products, choice)
+    if choice == EXACT or not _holds_tolerance(centres, mu, products):
         return None
     fit = make_fit(centres, group, mu, products)
     cost = _COST_TO_INTEGRATE * fit.unique_functions
@@ -105,6 +129,12 @@ def choose_fit(
         cost += _COST_TO_USE * fit.functions
     functions = sum(count_functions(centre.shells) for centre in centres)
     return fit if cost < functions**2 else None
+
+
+def draft_pays(functions: int, atoms: int, group: PointGroup, mu: float) -> bool:
+    """Whether an SCF is large enough to do most of its cycles on a draft."""
+    on_grid = atoms * functions / group.order if math.isfinite(mu) else 0
+    return max(functions, on_grid) >= _DRAFT_FROM
 
 
 def _holds_tolerance(centres: Sequence[Centre], mu: float, products: Products) -> bool:
@@ -141,13 +171,31 @@ def _error_bound(z: int, mu: float, products: Products) -> float:
     return _ERROR_COULOMB[row] * min(1.0, mu / _COULOMB_LIKE_MU)
 
 
+def _shells(centre: Centre, mu: float, products: Products, choice: str) -> Shells:
+    if choice == DRAFT:
+        shells = lean_sets.draft_shells(centre)
+    elif choice == FAST and centre.z <= lean_sets.LAST_ELEMENT:
+        shells = lean_sets.lean_shells(centre)
+    else:
+        return fitting_shells(centre, mu, products)
+    highest = _highest_l(centre, mu, products)
+    if choice == FAST and (products is Products.DENSITY or mu <= SMOOTH_MU):
+        highest -= 1 + (mu > SMOOTH_MU)
+    resolved = [s for s in shells if s[0] <= highest and s[1][0] <= _resolved(mu, s[0])]
+    return resolved or shells[:1]
+
+
+def _resolved(mu: float, l: int) -> float:
+    """The largest exponent that erf(μ r)/r can tell from a point."""
+    return _RESOLUTION * max(mu**2, _SMALLEST_MU_SQUARED) * _RESOLUTION_DECAY**l
+
+
 def fitting_shells(centre: Centre, mu: float, products: Products) -> Shells:
     """For each l, a geometric series of exponents from the loosest product to the tightest."""
     shells: Shells = []
     for l in range(_highest_l(centre, mu, products) + 1):
         low = centre.loosest * _LOOSEST_GROWTH**l
-        resolved = _RESOLUTION * max(mu**2, _SMALLEST_MU_SQUARED) * _RESOLUTION_DECAY**l
-        high = min(_tightest_product(centre, l, products), resolved)
+        high = min(_tightest_product(centre, l, products), _resolved(mu, l))
         ratio = _ratio(centre, l, mu, products)
         count = max(2, round(math.log(high / low) / math.log(ratio)) + 1)
         shells += [[l, [low * ratio**k, 1.0]] for k in range(count)]
@@ -177,18 +225,14 @@ def _for_virtual_pairs(centre: Centre, shells: Shells) -> Shells:
     return added
 
 
-def _occupied_l(centre: Centre) -> int:
-    return sum(centre.z > z for z in _BEFORE_NEW_L)
-
-
 def _highest_l(centre: Centre, mu: float, products: Products) -> int:
     smooth = mu <= SMOOTH_MU
     for_density = _BASE_L + (centre.z > _HELIUM) + (not smooth)
-    d_block = _occupied_l(centre) > 1
+    d_block = centre.occupied_l > 1
     if products is Products.DENSITY or (smooth and not d_block):
         return for_density
     for_inner_shells = for_density + (centre.z > _NEON)
-    for_virtuals = centre.l_max + max(_POLARISATION_L, _occupied_l(centre))
+    for_virtuals = centre.l_max + max(_POLARISATION_L, centre.occupied_l)
     if centre.l_max > 3 and mu > SHARP_MU:  # from g functions on, a basis resolves the cusp
         for_virtuals += 1
     return max(for_inner_shells, for_virtuals)
@@ -200,12 +244,12 @@ def _tightest_product(centre: Centre, l: int, products: Products) -> float:
     if centre.z <= _HELIUM:
         bond = _BOND_EXPONENT_HYDROGEN
     exponents = [bond * _BOND_GROWTH ** (_BASE_L - min(l, _BOND_FLAT_L)), 2 * centre.tightest(l)]
-    if l <= 2 * _occupied_l(centre):  # the atom's own density
+    if l <= 2 * centre.occupied_l:  # the atom's own density
         exponents.append(2 * centre.tightest((l + 1) // 2))
     if products is Products.DENSITY:
         return max(exponents)
     exponents.append(_CORE_EXPONENT * centre.z**2 * _CORE_DECAY**l)
-    for occupied in range(1, min(l, _occupied_l(centre)) + 1):
+    for occupied in range(1, min(l, centre.occupied_l) + 1):
         if virtual := centre.tightest(l - occupied):
             share = _OCCUPIED_SHARE * centre.tightest(occupied) ** _OCCUPIED_POWER
             exponents.append(2 * virtual + share)
@@ -215,7 +259,7 @@ def _tightest_product(centre: Centre, l: int, products: Products) -> float:
 def _ratio(centre: Centre, l: int, mu: float, products: Products) -> float:
     if mu <= SMOOTH_MU:
         return _RATIO_SMOOTH_SPD if l <= 2 else _RATIO_SMOOTH_OTHER
-    occupied_l = _occupied_l(centre)
+    occupied_l = centre.occupied_l
     ratio = _RATIO_OTHER
     if l <= 2 * occupied_l:
         ratio = _RATIO_DENSITY if l else _RATIO_S

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 Shells = list[list[Any]]  # PySCF's format: [l, [exponent, coefficient, ...], ...] for each shell
 Ecp = list[Any]  # PySCF's format: the electrons that it replaces, then the potential
 
+_BEFORE_NEW_L = (2, 20, 56)  # the last elements without an occupied p, d and f shell
+
 
 @dataclass(frozen=True, eq=False)
 class ElementBasis:
@@ -31,6 +33,10 @@ class Centre(NamedTuple):
     @property
     def l_max(self) -> int:
         return max(shell[0] for shell in self.shells)
+
+    @property
+    def occupied_l(self) -> int:
+        return sum(self.z > z for z in _BEFORE_NEW_L)
 
     @property
     def loosest(self) -> float:

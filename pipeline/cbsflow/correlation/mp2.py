@@ -30,10 +30,14 @@ def _pair_sums(integrals: Integrals, *spaces: Space) -> tuple[float, float]:
     """−Σ (ia|jb)² / Δ, and for a single space also −Σ (ia|jb)(ib|ja) / Δ."""
     bra, ket = spaces[0].gaps, spaces[-1].gaps
     direct = exchange = 0.0
+    same = len(spaces) == 1
     if bra.size and ket.size:
-        for gaps, slab in zip(bra, integrals.slabs(*(s.ov for s in spaces)), strict=True):
-            amplitudes = slab / (gaps[:, None] + ket[:, None, :])
-            direct -= np.einsum("jab,jab->", amplitudes, slab)
-            if len(spaces) == 1:
-                exchange -= np.einsum("jab,jba->", amplitudes, slab)
+        slabs = integrals.slabs(*(s.ov for s in spaces), for_energy=True)
+        for i, slab in enumerate(slabs):
+            for j, pair in enumerate(slab):
+                amplitudes = pair / (bra[i][:, None] + ket[j])
+                copies = 2 if same and j < i else 1
+                direct -= copies * np.vdot(amplitudes, pair)
+                if same:
+                    exchange -= copies * np.einsum("ab,ba->", amplitudes, pair)
     return float(direct), float(exchange)

@@ -15,4 +15,11 @@ def two_electron_integrals(
 ) -> Integrals:
     """Integrals over erf(μ r)/r: exact if `choice` says so, or if no fit holds and pays."""
     fit = choose_fit(centres(mol), point_group(mol), mu, products, choice)
-    return FittedIntegrals(mol, fit, scratch) if fit else ExactIntegrals(mol, mu, scratch)
+    if scratch.latest and scratch.latest[:2] == [mu, fit]:
+        return scratch.latest[2]
+    if scratch.latest:
+        scratch.latest.clear()  # to make room
+    integrals = FittedIntegrals(mol, fit, scratch) if fit else ExactIntegrals(mol, mu, scratch)
+    if scratch.latest is not None:
+        scratch.latest += [mu, fit, integrals]
+    return integrals

@@ -43,7 +43,9 @@ class ExactIntegrals:
             vj, vk = scf.hf.dot_eri_dm(self.stored, densities, 1, with_j, with_k)
         return vj.sum(axis=0) if with_j else None, vk
 
-    def slabs(self, *pairs: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
+    def slabs(
+        self, *pairs: tuple[np.ndarray, np.ndarray], for_energy: bool = False
+    ) -> Iterator[np.ndarray]:
         orbitals = (*pairs[0], *pairs[-1])
         ni, na, nj, nb = (c.shape[1] for c in orbitals)
         with lib.H5TmpFile() as file:
@@ -53,7 +55,8 @@ class ExactIntegrals:
                 ao2mo.outcore.general(self.mol, orbitals, file, compact=False, **self._buffers)
                 eri = file["eri_mo"]
             for i in range(ni):
-                yield eri[i * na : (i + 1) * na].reshape(na, nj, nb).transpose(1, 0, 2)
+                slab = eri[i * na : (i + 1) * na].reshape(na, nj, nb).transpose(1, 0, 2)
+                yield slab[: i + 1] if for_energy and len(pairs) == 1 else slab
 
     def packed(self, orbitals: np.ndarray) -> np.ndarray:
         if self._can_transform(self.pairs**2):

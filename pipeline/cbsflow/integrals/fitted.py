@@ -1,7 +1,8 @@
 """Two-electron integrals as (pq|rs) = Σ_A B^A_pq B^A_rs, fitted in the interaction's own metric.
 
 The factors are kept irrep by irrep, over symmetry-unique pairs of basis functions, and only the
-fitting functions on symmetry-unique atoms are integrated.
+fitting functions on symmetry-unique atoms are integrated. With L the Cholesky factor of the metric,
+B = L⁻¹ (A|pq). For a few passes over a few orbitals, it is cheaper to apply L⁻¹ after each.
 """
 
 import math
@@ -11,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from pyscf import df, gto, lib
 from scipy.linalg import blas, lapack, solve_triangular
 
@@ -25,7 +27,10 @@ from cbsflow.integrals.pairs import pair_index
 from cbsflow.integrals.scratch import BLOCK_BYTES, Scratch, blocks
 
 PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
+_EXPECTED_PASSES = 4  # over the occupied orbitals, when an SCF has a draft
 _CACHED_DOUBLES = 2**16  # the matrices that are unpacked at a time stay in the cache
+_NEGLIGIBLE_EXPONENT = 36  # a product of Gaussians below exp(−this) is lost in rounding
+_SINGLE_FROM = 1000  # excitations; single precision moves an MP2 energy by about 1e-8 Eh
 _SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
 
 
@@ -41,6 +46,8 @@ class _Irrep:
     place: np.ndarray  # packed AO pair -> index into `pairs`
     sign: np.ndarray  # packed AO pair -> its sign relative to that pair, or 0
     rows: Any = None  # [function, unique pair], in memory or on disk
+    raw: bool = True  # the rows are still (A|pq), and not yet B
+    solved: int = 0  # the columns that L⁻¹ has been applied to, one pass at a time
 
     @cached_property
     def lookup(self) -> np.ndarray:
@@ -57,19 +64,17 @@ class FittedIntegrals:
 
     def __init__(self, mol: gto.Mole, fit: Fit, scratch: Scratch) -> None:
         self.mol, self.mu, self.scratch = mol, fit.mu, scratch
-        self.coulomb_only = fit.coulomb_only
         basis = dict(zip(atom_labels(mol), fit.shells, strict=True))
         auxmol = df.make_auxmol(mol, basis)
         group = point_group(mol)
         pair_images = _pair_images(*function_images(mol, group))
-        wanted = range(1 if self.coulomb_only else group.order)
+        wanted = range(1 if fit.coulomb_only else group.order)
         self.irreps = _factorise_metric(auxmol, self.mu, wanted, pair_images)
         for irrep in self.irreps:
-            irrep.rows = self.scratch.empty((irrep.functions.size, irrep.pairs.size))
+            irrep.rows = scratch.empty(
+                (irrep.functions.size, irrep.pairs.size), held_mb=fit.held_mb
+            )
         self._integrate(auxmol, pair_images)
-        if not self.coulomb_only:
-            for irrep in self.irreps:
-                _apply_metric(irrep)
         self.ranks = {irrep.label: irrep.functions.size for irrep in self.irreps}
         self.rank = sum(self.ranks.values())
 
@@ -91,18 +96,22 @@ class FittedIntegrals:
             mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas[needed], auxmol._env
         )
         env[gto.PTR_RANGE_OMEGA] = _omega(self.mu)
+        env[gto.PTR_EXPCUTOFF] = _NEGLIGIBLE_EXPONENT
         optimiser = gto.moleintor.make_cintopt(atm, bas, env, "int3c2e_sph")
         step = max(1, BLOCK_BYTES // (8 * _SHELL_FUNCTIONS * images.shape[1]))
+        buffer = np.empty(step * np.diff(starts).max() * images.shape[1])
         for first, last in lib.prange(0, needed.size, step):
             shells = (0, mol.nbas, 0, mol.nbas, mol.nbas + first, mol.nbas + last)
             raw = gto.moleintor.getints3c(
-                "int3c2e_sph", atm, bas, env, shells, aosym="s2ij", cintopt=optimiser
+                "int3c2e_sph", atm, bas, env, shells, aosym="s2ij", cintopt=optimiser, out=buffer
             ).T
             functions = np.concatenate([np.arange(*starts[s : s + 2]) for s in needed[first:last]])
             for irrep, (pairs, phases) in zip(self.irreps, gathers, strict=True):
                 for row in np.flatnonzero(np.isin(irrep.functions, functions)):
                     values = raw[np.searchsorted(functions, irrep.functions[row])]
-                    irrep.rows[row] = np.einsum("ku,ku->u", values[pairs], phases)
+                    if len(images) > 1:
+                        values = np.einsum("ku,ku->u", values[pairs], phases)
+                    irrep.rows[row] = values
 
     def coulomb(self, density: np.ndarray) -> np.ndarray:
         """J of a totally symmetric density matrix."""
@@ -111,7 +120,7 @@ class FittedIntegrals:
         unique = np.bincount(irrep.place, packed * irrep.sign, irrep.pairs.size)
         parts = blocks(irrep.functions.size, irrep.pairs.size)
         fit = np.concatenate([irrep.rows[part] @ unique for part in parts])
-        if self.coulomb_only:
+        if irrep.raw:
             fit = solve_triangular(irrep.cholesky, fit, lower=True, check_finite=False)
             fit = solve_triangular(irrep.cholesky, fit, lower=True, trans=1, check_finite=False)
         potential = sum((fit[part] @ irrep.rows[part] for part in parts), np.zeros(1))
@@ -120,21 +129,21 @@ class FittedIntegrals:
     def half_transformed(
         self, orbitals: np.ndarray, irrep: int | None = None
     ) -> Iterator[np.ndarray]:
-        left = np.ascontiguousarray(orbitals.T)
-        nao = self.mol.nao
+        left, width = np.ascontiguousarray(orbitals.T), orbitals.size
         for block in (block for block in self.irreps if irrep in (None, block.label)):
-            whole = block.pairs.size == block.place.size and block.sign.min() > 0
-            step = max(1, _CACHED_DOUBLES // nao**2)
-            for part in blocks(block.functions.size, 8 * nao**2):
-                rows = block.rows[part]
-                if not whole:
-                    rows = np.hstack([rows, -rows, np.zeros((len(rows), 1))])
-                half = np.empty((len(rows), len(left), nao))
-                for k in range(0, len(rows), step):
-                    some = rows[k : k + step]
-                    square = lib.unpack_tril(some) if whole else some.take(block.lookup, axis=1)
-                    np.matmul(left, square, out=half[k : k + step])
-                yield half
+            if block.raw and max(block.solved, _EXPECTED_PASSES * width) > block.pairs.size:
+                _apply_metric(block.cholesky, block.rows)
+                block.raw, block.cholesky = False, np.empty(0)
+            if not block.raw or not width:
+                yield from _times_rows(left, block)
+                continue
+            halves, done = self.scratch.empty((block.functions.size, width)), 0
+            for half in _times_rows(left, block):
+                halves[done : (done := done + len(half))] = half.reshape(len(half), width)
+            _apply_metric(block.cholesky, halves)
+            block.solved += width
+            for part in blocks(done, width):
+                yield halves[part].reshape(-1, *left.shape)
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
@@ -151,29 +160,34 @@ class FittedIntegrals:
                 k += flat.T @ flat
         return vj, vk
 
-    def transformed(self, left: np.ndarray, right: np.ndarray) -> Any:
+    def transformed(self, left: np.ndarray, right: np.ndarray, dtype: DTypeLike) -> Any:
         """B in orbitals, as [left, A, right], in memory or on disk."""
-        result = self.scratch.empty((left.shape[1], self.rank, right.shape[1]))
+        result = self.scratch.empty((left.shape[1], self.rank, right.shape[1]), dtype)
         done = 0
         for half in self.half_transformed(left):
-            result[:, done : done + len(half)] = (half @ right).transpose(1, 0, 2)
+            whole = (half.reshape(-1, len(right)) @ right).reshape(*half.shape[:2], right.shape[1])
+            result[:, done : done + len(half)] = whole.transpose(1, 0, 2)
             done += len(half)
         return result
 
-    def slabs(self, *pairs: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
-        sides = [self.transformed(*pair) for pair in pairs]
+    def slabs(
+        self, *pairs: tuple[np.ndarray, np.ndarray], for_energy: bool = False
+    ) -> Iterator[np.ndarray]:
+        excitations = min(left.shape[1] * right.shape[1] for left, right in pairs)
+        single = for_energy and excitations >= _SINGLE_FROM
+        triangle = for_energy and len(pairs) == 1
+        sides = [self.transformed(*pair, np.float32 if single else float) for pair in pairs]
         bra, ket = sides[0], sides[-1]
-        parts = blocks(len(ket), self.rank * ket.shape[2])
         for i in range(len(bra)):
             left = bra[i].T
-            yield np.concatenate([left @ ket[part] for part in parts])
+            parts = blocks(i + 1 if triangle else len(ket), self.rank * ket.shape[2])
+            yield np.concatenate([left @ ket[part] for part in parts], dtype=float)
 
     def packed(self, orbitals: np.ndarray) -> np.ndarray:
         size = math.comb(orbitals.shape[1] + 1, 2)
         eri = np.zeros((size, size), order="F")
-        for half in _regrouped(
-            lib.pack_tril(h @ orbitals) for h in self.half_transformed(orbitals)
-        ):
+        halves = self.half_transformed(orbitals)
+        for half in _regrouped(lib.pack_tril(h @ orbitals) for h in halves):
             blas.dgemm(1.0, half.T, half.T, 1.0, eri, trans_b=1, overwrite_c=1)
         return eri.T
 
@@ -248,10 +262,32 @@ def _factorise_metric(
     return irreps
 
 
-def _apply_metric(irrep: _Irrep) -> None:
-    """Turn the rows (A|pq) into the factors B = L⁻¹ (A|pq)."""
-    for part in blocks(irrep.pairs.size, irrep.functions.size):
-        block = np.ascontiguousarray(irrep.rows[:, part]).T
-        solved = blas.dtrsm(1.0, irrep.cholesky, block, side=1, lower=1, trans_a=1, overwrite_b=1)
-        irrep.rows[:, part] = solved.T
-    irrep.cholesky = np.empty(0)
+def _times_rows(left: np.ndarray, irrep: _Irrep) -> Iterator[np.ndarray]:
+    """Blocks [A, orbital, AO] of the rows as square matrices, times `left` [orbital, AO]."""
+    nao = left.shape[1]
+    whole = irrep.pairs.size == irrep.place.size and irrep.sign.min() > 0
+    step, square = max(1, _CACHED_DOUBLES // nao**2), np.empty((nao, nao))
+    for part in blocks(irrep.functions.size, 8 * nao * max(len(left), nao // 8)):
+        rows = irrep.rows[part]
+        if not whole:
+            rows = np.hstack([rows, -rows, np.zeros((len(rows), 1))])
+        half = np.empty((len(rows), len(left), nao))
+        for k in range(0, len(rows), step):
+            some = rows[k : k + step]
+            if whole and step == 1 and left.size:  # BLAS mirrors a triangle faster than a copy does
+                lib.unpack_tril(some[0], filltriu=0, out=square)
+                blas.dsymm(1.0, square.T, left.T, c=half[k].T, overwrite_c=1)
+            else:
+                squares = lib.unpack_tril(some) if whole else some.take(irrep.lookup, axis=1)
+                np.matmul(left, squares, out=half[k : k + step])
+        yield half
+
+
+def _apply_metric(cholesky: np.ndarray, rows: Any) -> None:
+    """Multiply [function, anything] by L⁻¹, in place."""
+    in_memory = isinstance(rows, np.ndarray)
+    for part in [slice(None)] if in_memory else blocks(rows.shape[1], len(rows)):
+        block = rows[:, part].T
+        blas.dtrsm(1.0, cholesky, block, side=1, lower=1, trans_a=1, overwrite_b=1)
+        if not in_memory:
+            rows[:, part] = block.T

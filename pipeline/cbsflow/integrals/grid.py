@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import dft, gto
 
+from cbsflow.chemistry.fitting import DRAFT, FAST
 from cbsflow.chemistry.symmetry import axis_signs
-from cbsflow.integrals.mole import point_group
+from cbsflow.integrals.mole import atom_labels, centres, point_group
 
 LEVEL = 4  # PySCF's scale; it gives Franck's Table I to the last digit
+FAST_LEVEL = 3
+# A draft's radial and angular points, up to He, Ne and Ar, and beyond.
+_DRAFT_POINTS = {2: (20, 50), 10: (30, 110), 18: (40, 110), 118: (50, 146)}
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,23 @@ class Grid:
     weights: np.ndarray
 
 
-def unique_grid(mol: gto.Mole, level: int = LEVEL) -> Grid:
+def scf_grid(mol: gto.Mole, integrals: str) -> Grid:
+    """For this choice of integrals."""
+    if integrals != DRAFT:
+        return unique_grid(mol, FAST_LEVEL if integrals == FAST else LEVEL)
+    points = {
+        label: _DRAFT_POINTS[min(last for last in _DRAFT_POINTS if last >= centre.z)]
+        for label, centre in zip(atom_labels(mol), centres(mol), strict=True)
+    }
+    return unique_grid(mol, points=points)
+
+
+def unique_grid(
+    mol: gto.Mole, level: int = LEVEL, points: dict[str, tuple[int, int]] | None = None
+) -> Grid:
+    """`points`, the radial and angular ones of each kind of atom, overrule the level."""
     grids = dft.gen_grid.Grids(mol)
-    grids.level, grids.alignment = level, 0
+    grids.level, grids.atom_grid, grids.alignment = level, points or {}, 0
     grids.build(sort_grids=False)
     coords = np.where(abs(grids.coords) < 1e-11, 0.0, grids.coords)
     group = point_group(mol)

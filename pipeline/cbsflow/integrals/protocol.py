@@ -40,8 +40,13 @@ class Integrals(Protocol):
     ) -> tuple[Any, Any]:
         """J of the sum of the sets of orbitals, and K of each set."""
 
-    def slabs(self, *pairs: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
-        """(ia|jb) as [j, a, b], for one i after another; one pair of spaces serves both sides."""
+    def slabs(
+        self, *pairs: tuple[np.ndarray, np.ndarray], for_energy: bool = False
+    ) -> Iterator[np.ndarray]:
+        """(ia|jb) as [j, a, b], for one i after another; one pair of spaces serves both sides.
+
+        `for_energy` allows single precision, and with one pair of spaces gives only j ≤ i.
+        """
 
     def packed(self, orbitals: np.ndarray) -> np.ndarray:
         """(pq|rs) over pairs p ≥ q and r ≥ s of `orbitals`."""

@@ -1,8 +1,11 @@
 """Large arrays: in memory while a budget lasts, then in a temporary file."""
 
 import math
+import shutil
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import h5py
 import numpy as np
 
 BLOCK_BYTES = 2**25  # the size of one working block
+_AMPLE = 4  # times its size, since other jobs share the disk
 
 
 def blocks(count: int, width: int) -> list[slice]:
@@ -25,8 +29,18 @@ class Scratch:
         self.threads, self.checkpoint = threads, checkpoint
         self.tight = False  # whether exact integrals were asked for, and so no digit may be lost
         self.shared = False  # whether its integrals serve several calculations
+        self.latest: list[Any] | None = None  # see `reusing`
         self.free_bytes = max(memory_mb, 0) * 1e6
         self.file: h5py.File | None = None
+
+    @contextmanager
+    def reusing(self) -> Iterator[None]:
+        """For one molecule: keep the latest integrals, in case the next step needs the same."""
+        self.latest = []
+        try:
+            yield
+        finally:
+            self.latest = None
 
     def charge(self, array: np.ndarray) -> np.ndarray:
         """Count `array` against the budget for as long as it lives."""
@@ -34,9 +48,18 @@ class Scratch:
         weakref.finalize(array, self._release, array.nbytes)
         return array
 
-    def empty(self, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
-        """An array in memory or on disk; either is read and written by slices."""
-        if np.dtype(dtype).itemsize * math.prod(shape) <= max(self.free_bytes, 0):
+    def empty(
+        self, shape: tuple[int, ...], dtype: Any = np.float64, held_mb: float = math.inf
+    ) -> Any:
+        """An array in memory or on disk; either is read and written by slices.
+
+        One beyond `held_mb` goes to disk in any case, if there is ample room there.
+        """
+        size = np.dtype(dtype).itemsize * math.prod(shape)
+        spilled = (
+            size > 1e6 * held_mb and _AMPLE * size < shutil.disk_usage(tempfile.gettempdir()).free
+        )
+        if size <= max(self.free_bytes, 0) and not spilled:
             return self.charge(np.empty(shape, dtype))
         if self.file is None:
             # HDF5 keeps the file open for as long as any of its arrays lives.

@@ -1,21 +1,62 @@
 """A pool of threads for kernels and matrix products, which release the interpreter's lock."""
 
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 Parallel = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
+_THREADED_BLAS_FROM = 200  # basis functions
+_POOL = "cbsflow"
+
+
+def blas_threads_for(functions: int) -> AbstractContextManager[Any]:
+    """For small matrices BLAS's threads only spin, in the way of PySCF's."""
+    return threadpool_limits(1 if functions < _THREADED_BLAS_FROM else None, "blas")
+
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Parallel]:
-    """An ordered map. BLAS keeps to one thread, so that no sum depends on how many there are."""
-    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        spread: Any = map if threads == 1 else pool.map
-        yield lambda function, items: list(spread(function, items))
+    """An ordered map, which its own tasks may call too.
+
+    BLAS keeps to one thread, so that no sum depends on how many there are.
+    """
+    with threadpool_limits(1), ThreadPoolExecutor(threads, _POOL) as pool:
+        yield serial if threads == 1 else partial(_shared_out, pool, threads)
+
+
+def _shared_out(
+    pool: ThreadPoolExecutor, threads: int, function: Callable[[Any], Any], items: Iterable[Any]
+) -> list[Any]:
+    waiting = deque(enumerate(items))
+    results: list[Any] = [None] * len(waiting)
+
+    def work() -> None:
+        while True:
+            try:
+                k, item = waiting.popleft()
+            except IndexError:
+                return
+            results[k] = function(item)
+
+    # A task of the pool works itself, since every other thread may be busy.
+    inside = threading.current_thread().name.startswith(_POOL)
+    helpers = [pool.submit(work) for _ in range(threads - inside)]
+    try:
+        if inside:
+            work()
+        for helper in helpers:
+            if not (inside and helper.cancel()):
+                helper.result()
+    finally:
+        waiting.clear()  # after an error or Ctrl-C
+    return results
 
 
 def serial(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:

@@ -19,6 +19,7 @@ from cbsflow.errors import InputError
 from cbsflow.integrals.mole import molecule_of, named_bases
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.io.text import suggest
+from cbsflow.numerics.threads import blas_threads_for
 from cbsflow.scf.core import with_core_first
 from cbsflow.scf.reference import Reference
 from cbsflow.state.choice import find_state
@@ -54,17 +55,20 @@ def compute(
     offered = [w for w, m in catalogue.choices().items() if m.solver or m.role is Role.REFERENCE]
     if (word := str(keys["method"]).lower()) not in offered:
         raise InputError(f"{word!r} is not known; {suggest(word, offered)}")
-    solved = _solve(mol, keys, state)
+    scratch = Scratch(mol.max_memory, lib.num_threads())
+    with scratch.reusing(), blas_threads_for(mol.nao if mol.natm else 0):
+        return _correlated(_solve(mol, keys, state, scratch), scratch).finding()
+
+
+def _correlated(solved: _Solved, scratch: Scratch) -> _Solved:
     if others := [job for job in solved.point.jobs.values() if job.method.role is Role.ADDITION]:
         raise InputError(f"energy() does not offer {others[0].method.name}")
     if job := solved.point.correlation:
         reference = with_core_first(solved.reference, job.options.frozen, job.options.cores)
         choice = job.scf.options.integrals
-        found = correlate(
-            reference, job.method, job.options, choice, Scratch(mol.max_memory, lib.num_threads())
-        )
+        found = correlate(reference, job.method, job.options, choice, scratch)
         solved = replace(solved, values=solved.values | found)
-    return solved.finding()
+    return solved
 
 
 def correction(
@@ -73,7 +77,8 @@ def correction(
     from cbsflow.correction.energy import corrections
     from cbsflow.correction.interaction import determinant_interaction
 
-    solved = _solve(mol, {**keys, "method": "mp2", "correction": functional}, state)
+    keys = {**keys, "method": "mp2", "correction": functional}
+    solved = _solve(mol, keys, state, Scratch(mol.max_memory))
     energy = 0.0
     if job := solved.point.jobs.get("correction"):
         frozen = job.options.frozen
@@ -87,7 +92,9 @@ def correction(
     return energy, solved.finding()[1]
 
 
-def _solve(mol: gto.Mole, keys: Mapping[str, object], state: str | None) -> _Solved:
+def _solve(
+    mol: gto.Mole, keys: Mapping[str, object], state: str | None, scratch: Scratch
+) -> _Solved:
     calculation = calculation_from(keys)
     try:
         molecule = molecule_of(mol)
@@ -107,7 +114,7 @@ def _solve(mol: gto.Mole, keys: Mapping[str, object], state: str | None) -> _Sol
     def choose(system: System, irrep: str, anchor: State | None) -> State:
         return _remembered_state(system, irrep, mol.max_memory)
 
-    reference, values = solve_in_state(mol, state_of(mol, options, choose), options, mol.max_memory)
+    reference, values = solve_in_state(mol, state_of(mol, options, choose), options, scratch)
     return _Solved(calculation, point, reference, values)
 
 

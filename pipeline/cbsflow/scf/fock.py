@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from pyscf import gto, scf
 
-from cbsflow.chemistry.fitting import Products
+from cbsflow.chemistry.fitting import DRAFT, FAST, Products, draft_pays
 from cbsflow.integrals.choice import two_electron_integrals
+from cbsflow.integrals.grid import scf_grid
+from cbsflow.integrals.mole import point_group
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.xc import ShortRangeXC
 
@@ -31,10 +33,13 @@ class FockBuilder:
         functional: str,
         integrals: str,
         scratch: Scratch,
-        relativity: str,
+        hcore: np.ndarray,
     ) -> None:
-        self.mu, self.hcore, self.e_nuc = mu, core_hamiltonian(mol, relativity), mol.energy_nuc()
-        self.xc = self.long_range = None
+        self.mu, self.hcore, self.e_nuc = mu, hcore, mol.energy_nuc()
+        self.is_fast = integrals == FAST
+        self.xc = self.long_range = self.draft = None
+        if integrals != DRAFT and draft_pays(mol.nao, mol.natm, point_group(mol), mu):
+            self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore)
         exchange = Products.OCCUPIED_ANY
         if math.isinf(mu):
             self.coulomb = two_electron_integrals(mol, mu, exchange, integrals, scratch)
@@ -44,7 +49,8 @@ class FockBuilder:
             )
             if mu > 0:
                 self.long_range = two_electron_integrals(mol, mu, exchange, integrals, scratch)
-            self.xc = ShortRangeXC(mol, functional, mu, scratch)
+            grid = scf_grid(mol, integrals)
+            self.xc = ShortRangeXC(mol, functional, mu, grid, None if self.draft else scratch)
         self.fitted = any(used and used.factors for used in (self.coulomb, self.long_range))
 
     def __call__(self, occupied: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:

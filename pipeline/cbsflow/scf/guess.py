@@ -25,7 +25,7 @@ def atomic_field(problem: Problem) -> np.ndarray:
     """[spin, function, function]: the Fock operator of superposed spherical atoms."""
     values, vectors = np.linalg.eigh(scf.hf.init_guess_by_minao(problem.mol) / 2)
     kept = values > 1e-8
-    fock = problem.build([vectors[:, kept] * np.sqrt(values[kept])])[1]
+    fock = (problem.build.draft or problem.build)([vectors[:, kept] * np.sqrt(values[kept])])[1]
     return np.repeat(problem.basis.T @ fock @ problem.basis, len(problem.nelec), axis=0)
 
 

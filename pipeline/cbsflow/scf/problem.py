@@ -1,6 +1,8 @@
 """The energy as a function of a determinant, in an orthonormal symmetry-adapted basis."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pyscf import gto, scf
@@ -27,7 +29,7 @@ class Determinant:
     def of_spin(self, spin: int) -> np.ndarray:
         return self.orbitals[min(spin, len(self.orbitals) - 1)]
 
-    @property
+    @cached_property
     def densities(self) -> np.ndarray:
         occupied = [self.of_spin(spin)[:, o] for spin, o in enumerate(self.occupied)]
         return np.array([c @ c.T for c in occupied])
@@ -57,9 +59,9 @@ class Problem:
         if self.irreps.size < self.nelec[0]:
             raise InputError(f"{self.irreps.size} orbitals cannot hold {mol.nelectron} electrons")
 
-    def evaluate(self, det: Determinant) -> tuple[float, np.ndarray]:
+    def evaluate(self, det: Determinant, draft: bool = False) -> tuple[float, np.ndarray]:
         occupied = [self.basis @ det.of_spin(s)[:, o] for s, o in enumerate(det.occupied)]
-        energy, fock = self.build(occupied)
+        energy, fock = (self.build.draft if draft and self.build.draft else self.build)(occupied)
         return energy, self.basis.T @ fock @ self.basis
 
     def gradient(self, det: Determinant, fock: np.ndarray) -> np.ndarray:
@@ -67,6 +69,11 @@ class Problem:
         fd = fock @ det.densities
         commutator = (fd - fd.transpose(0, 2, 1)) * np.equal.outer(self.irreps, self.irreps)
         return commutator.sum(axis=0, keepdims=True) if self.sets == 1 else commutator
+
+    @staticmethod
+    def error(gradient: np.ndarray) -> float:
+        """The norm of F_ia."""
+        return float(np.linalg.norm(gradient)) / math.sqrt(2)
 
     def effective(self, det: Determinant, fock: np.ndarray) -> np.ndarray:
         """The matrices whose eigenvectors are the orbitals: Roothaan's for an open shell."""

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import gto, lib
 
+from cbsflow.chemistry.fitting import CHOICES
 from cbsflow.errors import CalculationError, InputError
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf import atom
-from cbsflow.scf.fock import FockBuilder
+from cbsflow.scf.draft import Drafted
+from cbsflow.scf.fock import FockBuilder, core_hamiltonian
 from cbsflow.scf.guess import Model, atomic_field, projected
 from cbsflow.scf.minimise import minimise
 from cbsflow.scf.problem import Determinant, Problem
@@ -21,6 +23,7 @@ from cbsflow.scf.reference import Reference
 log = logging.getLogger(__name__)
 
 GRADIENT_THRESHOLD = 3e-7  # norm of F_ia; correlation energies are linear in it
+FAST_THRESHOLD = 1e-4
 DIIS_CYCLES = 60
 _LEVEL_SHIFT = 0.3  # hartree
 
@@ -50,9 +53,13 @@ def run_scf(
     one, an atom's ground configuration, or whatever filling the lowest levels leads to.
     Raises CalculationError rather than return an energy that has not converged.
     """
-    build = fock_builder(mol, mu, functional, integrals, memory_mb, relativity)
-    problem = Problem(mol, build, restricted)
-    return problem.reference(*Solver(problem).solve(model)[:3])
+    build = fock_builder(mol, mu, functional, integrals, Scratch(memory_mb), relativity)
+    return solve(Problem(mol, build, restricted), model)
+
+
+def solve(problem: Problem, model: Model | None) -> Reference:
+    threshold = FAST_THRESHOLD if problem.build.is_fast else GRADIENT_THRESHOLD
+    return problem.reference(*Solver(problem, threshold).solve(model)[:3])
 
 
 def fock_builder(
@@ -60,16 +67,17 @@ def fock_builder(
     mu: float,
     functional: str | None,
     integrals: str,
-    memory_mb: float,
+    scratch: Scratch,
     relativity: str = "none",
 ) -> FockBuilder:
     if not mu >= 0:
         raise InputError(f"mu cannot be negative, but is {mu}")
     if math.isfinite(mu) and functional not in ("srpbe", "srlda"):
         raise InputError(f"the functional is srpbe or srlda, not {functional!r}")
-    if integrals not in ("fitted", "exact"):
-        raise InputError(f"the integrals are fitted or exact, not {integrals!r}")
-    return FockBuilder(mol, mu, functional or "", integrals, Scratch(memory_mb), relativity)
+    if integrals not in CHOICES:
+        raise InputError(f"the integrals are fast, fitted or exact, not {integrals!r}")
+    hcore = core_hamiltonian(mol, relativity)
+    return FockBuilder(mol, mu, functional or "", integrals, scratch, hcore)
 
 
 @dataclass(frozen=True)
@@ -117,14 +125,19 @@ class Solver:
 
     def iterate(self, det: Determinant, fill: Filler, shift: float = 0.0) -> Solution:
         """DIIS, with a level shift in hartree. Returns the solution, or else the lowest point."""
-        problem, diis = self.problem, lib.diis.DIIS(incore=True)
-        diis.space, diis.verbose = 12, 0
-        lowest = None
+        problem, diis, lowest = self.problem, _Diis(), None
+        # A shift is the last resort, where the draft might lead away from the solution.
+        drafted = Drafted(problem, self.threshold) if problem.build.draft and not shift else None
         for cycle in range(1, DIIS_CYCLES + 1):
-            energy, fock = problem.evaluate(det)
-            gradient = problem.gradient(det, fock)
-            point = Solution(det, energy, fock, float(np.linalg.norm(gradient)) / math.sqrt(2))
-            message = "SCF cycle %2d  E = %.10f  gradient %.1e"
+            energy, fock = (drafted or problem).evaluate(det)
+            gradient, on_draft = problem.gradient(det, fock), bool(drafted)
+            if drafted and drafted.needs_full_build(problem.error(gradient)):
+                rough, on_draft = fock, False
+                energy, fock = drafted.correct(det, energy, rough)
+                change, gradient = fock - rough, problem.gradient(det, fock)
+                diis.shift(problem.effective(det, change), problem.gradient(det, change))
+            point = Solution(det, energy, fock, problem.error(gradient))
+            message = "SCF cycle %2d  E = %.10f  gradient %.1e" + "  (draft)" * on_draft
             log.log(self.log_level, message, cycle, energy, point.error)
             if point.error <= self.threshold:
                 return point
@@ -134,7 +147,26 @@ class Solver:
                 densities = det.densities
                 same_sets = problem.sets == len(densities)
                 effective = effective - shift * (densities if same_sets else densities.sum(axis=0))
-            # PySCF's DIIS discards directions below an absolute threshold, so magnify the errors.
-            det = fill(diis.update(effective, 1e3 * gradient), fock)
+            det = fill(diis.next(effective, gradient), fock)
         assert lowest
         return lowest
+
+
+class _Diis:
+    """PySCF's, which discards directions below an absolute threshold; so errors are magnified."""
+
+    SPACE, MAGNIFIED = 12, 1e3
+
+    def __init__(self) -> None:
+        self.past = lib.diis.DIIS(incore=True)
+        self.past.space, self.past.verbose = self.SPACE, 0
+
+    def next(self, matrix: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return self.past.update(matrix, self.MAGNIFIED * gradient)
+
+    def shift(self, matrix: np.ndarray, gradient: np.ndarray) -> None:
+        """Add these to all that it remembers."""
+        old, self.past = self.past, _Diis().past
+        for k in range(old.get_num_vec()):
+            error = old.get_err_vec(k) + self.MAGNIFIED * gradient.ravel()
+            self.past.update(old.get_vec(k) + matrix.ravel(), error)

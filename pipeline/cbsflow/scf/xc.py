@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import dft, gto, lib
 
 from cbsflow.errors import CalculationError
-from cbsflow.integrals.grid import ao_values, orbital_density, unique_grid
+from cbsflow.integrals.grid import Grid, ao_values, orbital_density
 from cbsflow.integrals.mole import function_images, point_group
 from cbsflow.integrals.scratch import Scratch
 
@@ -50,15 +50,19 @@ def xc_on_grid(rho: np.ndarray, functional: str, mu: float) -> tuple[np.ndarray,
 
 
 class ShortRangeXC:
-    """The functional on a molecule's grid, with as many AO values kept as the budget allows."""
+    """The functional on a molecule's grid, with as many AO values kept as `scratch` allows."""
 
-    def __init__(self, mol: gto.Mole, functional: str, mu: float, scratch: Scratch) -> None:
+    def __init__(
+        self, mol: gto.Mole, functional: str, mu: float, grid: Grid, scratch: Scratch | None
+    ) -> None:
         self.mol, self.functional, self.mu = mol, functional, mu
-        self.grid = unique_grid(mol)
+        self.grid = grid
         self.images, self.signs = function_images(mol, point_group(mol))
         self.blocks = [slice(*b) for b in lib.prange(0, self.grid.weights.size, _BLOCK)]
-        kept = int(max(scratch.free_bytes, 0) / (32 * mol.nao * _BLOCK))
-        self.kept = [self._evaluate(block) for block in self.blocks[:kept]]
+        self.kept: list[np.ndarray] = []
+        if scratch:
+            room = int(max(scratch.free_bytes, 0) / (32 * mol.nao * _BLOCK))
+            self.kept = [scratch.charge(self._evaluate(block)) for block in self.blocks[:room]]
 
     def _evaluate(self, block: slice) -> np.ndarray:
         return ao_values(self.mol, self.grid.coords[block], gradient=self.functional == "srpbe")

@@ -11,6 +11,7 @@ import numpy as np
 from pyscf import gto
 
 from cbsflow.integrals.mole import point_group, without_symmetry
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.guess import Model
 from cbsflow.scf.problem import Determinant, Problem
 from cbsflow.scf.reference import Reference
@@ -57,7 +58,7 @@ def irrep_of(problem: Problem, det: Determinant) -> str:
 
 def small_solver(mol: gto.Mole, memory_mb: float) -> Solver:
     """Restricted Hartree–Fock, whose candidates no spin contamination blurs."""
-    build = fock_builder(mol, math.inf, None, "exact", memory_mb)
+    build = fock_builder(mol, math.inf, None, "exact", Scratch(memory_mb))
     build.coulomb.scratch.shared = True
     return quiet_solver(Problem(mol, build, restricted=True))
 

@@ -12,11 +12,12 @@ from cbsflow.catalogue.methods.scf import BROKEN_SYMMETRY, ScfOptions
 from cbsflow.chemistry.system import System
 from cbsflow.errors import CalculationError
 from cbsflow.integrals.mole import at, oriented, real_atoms, system_of, without_symmetry
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.atom import ground_filling
 from cbsflow.scf.guess import Model
 from cbsflow.scf.problem import Problem
 from cbsflow.scf.reference import Reference
-from cbsflow.scf.solver import Solver, fock_builder, run_scf
+from cbsflow.scf.solver import Solver, fock_builder, run_scf, solve
 from cbsflow.scf.stability import lowest_below, lowest_of_several_ways
 from cbsflow.state.candidates import first_candidate, small_solver, unrestricted
 from cbsflow.state.record import State
@@ -45,7 +46,7 @@ def state_of(mol: gto.Mole, options: ScfOptions, choose: Chooser) -> State | Non
 
 
 def solve_in_state(
-    mol: gto.Mole, state: State | None, options: ScfOptions, memory_mb: float
+    mol: gto.Mole, state: State | None, options: ScfOptions, scratch: Scratch
 ) -> tuple[Reference, q.Values]:
     """The determinant, on the axes of its symmetry, and what the SCF's entry gives of it."""
     if state:
@@ -55,10 +56,11 @@ def solve_in_state(
         mol, model = oriented(mol), None
     mu, broken = float(options.mu), options.reference == BROKEN_SYMMETRY
     if broken:
-        reference = _broken(mol, model, options, memory_mb)
+        reference = _broken(mol, model, options, scratch.free_bytes / 1e6)
     else:
-        settings = (options.functional, options.restricted, options.integrals)
-        reference = run_scf(mol, mu, *settings, memory_mb, options.relativity, model)
+        settings = (mu, options.functional, options.integrals)
+        build = fock_builder(mol, *settings, scratch, options.relativity)
+        reference = solve(Problem(mol, build, options.restricted), model)
     values: q.Values = {
         q.E_SCF: reference.energy,
         q.S2_SCF: reference.spin_square(),
@@ -105,7 +107,7 @@ def _broken(mol: gto.Mole, model: Model | None, options: ScfOptions, memory_mb: 
         ).occupied()
         model = replace(model, alpha=alpha, beta=beta)
     mol = without_symmetry(mol)
-    build = fock_builder(mol, *settings, options.integrals, memory_mb, options.relativity)
+    build = fock_builder(mol, *settings, options.integrals, Scratch(memory_mb), options.relativity)
     solver = Solver(Problem(mol, build, restricted=False, two_spins=True))
     return solver.problem.reference(*lowest_below(solver, solver.solve(model))[:3])
 

@@ -10,7 +10,7 @@ from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Finding, Method, Request, Role, Site
 from cbsflow.catalogue.options import Options, derived, key
 from cbsflow.chemistry.elements import is_transition_metal
-from cbsflow.chemistry.fitting import Products
+from cbsflow.chemistry.fitting import CHOICES, Products
 from cbsflow.io.values import one_of
 
 MAX_FUNCTIONS = 3000
@@ -40,7 +40,7 @@ class ScfOptions(Options):
     functional: str | None = key("srpbe", one_of("srpbe", "srlda"), always_hashed=True)
     reference: str | None = key(None, one_of("restricted", "unrestricted", BROKEN_SYMMETRY))
     restricted: bool = derived(False)
-    integrals: str = key("fitted", one_of("fitted", "exact"), always_hashed=True)
+    integrals: str = key("fitted", one_of(*CHOICES), always_hashed=True)
     relativity: str = key("none", one_of("none", "x2c", **dict.fromkeys(_X2C_SPELLINGS, "x2c")))
     state: str = ""  # the irrep of an open shell, if the user names it
     anchor: list[list[float]] | None = None  # along a scan: where the state is chosen, in bohr

@@ -123,14 +123,21 @@ class Equations:
 
     def residuals(self, t: Amplitudes) -> Amplitudes:
         dressed = dress(self.spins, t.singles)
+        parts = (lambda: self._all_but_ladders(t, dressed), lambda: self.ladders(t.doubles))
+        found, ladders = self.parallel(lambda part: part(), parts)
+        for r2, ladder in zip(found.doubles, ladders, strict=True):
+            r2 += ladder
+        return found
+
+    def _all_but_ladders(self, t: Amplitudes, dressed: Sequence[Dressed]) -> Amplitudes:
         rings = self._as_rings(t.doubles)
         screened = [self._screened(rings, s) for s in range(len(self.spins))]
         singles = [self._singles(s, dressed, rings, z) for s, z in enumerate(screened)]
-        doubles = self.ladders(t.doubles)
+        doubles = []
         focks = list(map(_screened_fock, self.spins, dressed, screened))
         for k, channel in enumerate(self.channels):
             s, u = channel
-            doubles[k] += self._hole_ladder(k, t.doubles[k], dressed[s].oo, dressed[u].oo)
+            doubles.append(self._hole_ladder(k, t.doubles[k], dressed[s].oo, dressed[u].oo))
             _add_fock_terms(doubles[k], t.doubles[k], focks[s], focks[u])
             # The bare integrals and all the rings that a Coulomb interaction joins, as one product.
             direct = self._joined(dressed[s].vo + screened[s], dressed[u].vo + screened[u], s, u)

@@ -41,7 +41,7 @@ def _solve(task: Task) -> tuple[Reference, q.Values]:
     else:
         assert task.spec.molecule
         mol = make_mole(task.spec.molecule)
-        found, values = solve_in_state(mol, state_for(task), options, task.stored_mb)
+        found, values = solve_in_state(mol, state_for(task), options, Scratch(task.stored_mb))
     if earlier and abs(earlier.number(q.E_SCF.name) - found.energy) > _SAME_ENERGY:
         raise CalculationError(f"the SCF did not repeat its stored energy; delete {task.path}")
     arrays = {name: getattr(found, name) for name in ("energy", "mo_coeff", "fock", "irreps")}

@@ -1,0 +1,81 @@
+"""Fitting sets of about the usual size: for `integrals: fast`, and for an SCF's draft.
+
+For each l, a dense series spans the products of valence orbitals with the basis, and a sparse one
+goes on to those of the core. Exponents are in 1/bohr². The constants were tuned on the HF + MP2
+atomization energies of H2O, CH4, C2H2, N2, CO2, HCl and SO2, from double to quadruple zeta.
+"""
+
+import math
+from typing import NamedTuple
+
+from cbsflow.chemistry.shells import Centre, Shells
+
+LAST_ELEMENT = 20  # a filled d shell needs a denser set
+
+
+class _Span(NamedTuple):
+    """Of the dense series."""
+
+    highest_l: int  # at least
+    loosest: float  # × the basis's loosest exponent ...
+    loosest_growth: float  # ... and this for each l
+    bond: float  # the tightest exponent that a bond needs at the highest l ...
+    bond_growth: float  # ... and this for each lower one
+    polarisation: float  # × the tightest polarisation function
+    ratios: tuple[float, ...]  # of neighbouring exponents, by l; the last holds from there on
+
+
+_HYDROGEN = _Span(3, 2.36, 1.48, 1.28, 1.92, 1.5, (1.87, 2.36))
+_HEAVY = _Span(4, 1.35, 1.29, 1.86, 1.7, 2.16, (1.87, 1.87, 1.87, 2.08))
+_CORE_RATIO = 2.67
+# Where the sparse series ends: s, as a share of the tightest s function; p, in units of Z²; d and
+# f, as shares of the tightest p function.
+_CORE_S, _CORE_P, _CORE_D, _CORE_F = 0.2, 2.0, 0.67, 0.14
+_CAP = 1.95  # one function of a still higher l, × the middle exponent of the basis's highest
+
+_DRAFT_HYDROGEN = _Span(1, 3.0, 1.6, 2.0, 2.0, 0.0, (2.7,))
+_DRAFT_HEAVY = _Span(3, 2.0, 1.35, 1.8, 1.7, 0.0, (2.4, 2.7, 2.7, 3.0))
+_DRAFT_CORE_RATIO = 3.5
+
+
+def lean_shells(centre: Centre) -> Shells:
+    span = _HEAVY if centre.occupied_l else _HYDROGEN
+    highest = max(centre.l_max + 1, span.highest_l)
+    shells = [s for l in range(highest + 1) for s in _series(centre, l, span, _CORE_RATIO)]
+    if centre.occupied_l:
+        middle = math.sqrt(centre.loosest_of(centre.l_max) * centre.tightest(centre.l_max))
+        shells.append([highest + 1, [_CAP * middle, 1.0]])
+    return shells
+
+
+def draft_shells(centre: Centre) -> Shells:
+    """Only for how the field answers a change of the orbitals, to about 1 %."""
+    span = _DRAFT_HEAVY if centre.occupied_l else _DRAFT_HYDROGEN
+    highest = max(span.highest_l, 2 * centre.occupied_l)
+    return [s for l in range(highest + 1) for s in _series(centre, l, span, _DRAFT_CORE_RATIO)]
+
+
+def _series(centre: Centre, l: int, span: _Span, core_ratio: float) -> Shells:
+    polarising = [centre.tightest(k) for k in (l - 1, l) if k > centre.occupied_l]
+    low = span.loosest * centre.loosest * span.loosest_growth**l
+    high = max(
+        span.bond * span.bond_growth ** (span.highest_l - l),
+        span.polarisation * max(polarising, default=0.0),
+    )
+    ratio = span.ratios[min(l, len(span.ratios) - 1)]
+    high = max(high, low * math.sqrt(ratio))  # in a basis of tight functions alone
+    steps = max(1, round(math.log(high / low) / math.log(ratio)))
+    exponents = [low * (high / low) ** (k / steps) for k in range(steps + 1)]
+    while exponents[-1] * math.sqrt(core_ratio) < _core_exponent(centre, l):
+        exponents.append(exponents[-1] * core_ratio)
+    return [[l, [exponent, 1.0]] for exponent in exponents]
+
+
+def _core_exponent(centre: Centre, l: int) -> float:
+    if l == 0:
+        return _CORE_S * centre.tightest(0)
+    if l > 3 * centre.occupied_l:
+        return 0.0
+    if l == 1:
+        return _CORE_P * centre.z**2
+    return (_CORE_D if l == 2 else _CORE_F) * centre.tightest(l // 2)
