@@ -9,10 +9,11 @@ import re
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from measure import Measured, measure
+from measure import Measured, fastest, measure
 from molecules import GEOMETRIES, alkane
 
 
@@ -82,19 +83,24 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=["N2", "O2", "glycine"], help=" ".join(CASES))
     parser.add_argument("--alone", action="store_true", help="without Psi4")
     parser.add_argument("--threads", nargs="+", type=int, default=[1])
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     for basis in ("cc-pVDZ", "aug-cc-pVTZ"):  # compiles the kernels in both precisions, if need be
         ours(Case("Ne 0 0 0; Ne 0 0 3", basis))
     for name in arguments.cases:
         case = CASES[name]
-        runs = [ours(case, threads) for threads in arguments.threads]
-        for threads, run in zip(arguments.threads, runs, strict=True):
+        ways = list(PSI4_WAYS)[: 1 if case.spin else 2]
+        peers = ways if shutil.which("psi4") and not arguments.alone else []
+        runs = fastest(
+            arguments.repeats,
+            *(partial(ours, case, threads) for threads in arguments.threads),
+            *(partial(psi4, case, PSI4_WAYS[way]) for way in peers),
+        )
+        for threads, run in zip(arguments.threads, runs, strict=False):
             gain = f"{runs[0].wall / run.wall:.2f} times as fast" if run is not runs[0] else ""
             show(name, f"cbsflow, {threads} thread(s)", run, gain)
-        if shutil.which("psi4") and not arguments.alone:
-            for program, settings in list(PSI4_WAYS.items())[: 1 if case.spin else 2]:
-                theirs = psi4(case, settings)
-                show(name, program, theirs, f"{theirs.cpu / runs[0].cpu:.2f} times our CPU time")
+        for program, run in zip(peers, runs[len(arguments.threads) :], strict=True):
+            show(name, program, run, f"{run.cpu / runs[0].cpu:.2f} times our CPU time")
 
 
 if __name__ == "__main__":

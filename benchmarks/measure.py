@@ -1,14 +1,21 @@
 """Shared by the benchmarks: one process on one core, with its time and memory."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import cbsflow
+
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+# As an installation does; a checkout may never have been allowed to.
+compileall.compile_dir(Path(cbsflow.__file__).parent, quiet=1)
 
 
 class Measured(NamedTuple):
@@ -32,6 +39,12 @@ def measure(command: list[str | Path], cwd: Path | None = None, threads: int = 1
         if status:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
         return Measured(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1e3, output.read())
+
+
+def fastest(repeats: int, *runners: Callable[[], Measured]) -> list[Measured]:
+    """The best run of each. They take turns, so that a busy spell hits all alike."""
+    rounds = [[runner() for runner in runners] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run.wall) for runs in zip(*rounds, strict=True)]
 
 
 def call(script: str, function: str, *arguments: object) -> Measured:

@@ -4,12 +4,14 @@ import argparse
 import os
 import shutil
 import sys
+from functools import partial
 
 from coupled_cluster import Case, psi4, show
-from measure import measure
+from measure import Measured, fastest, measure
 from molecules import GEOMETRIES
 
 CASE = Case(GEOMETRIES["glycine"], "cc-pVTZ")
+MU = {"MP2": "inf", "RSH": "0.5"}
 MOLECULE = f"""
 from pyscf import gto
 mol = gto.M(atom={CASE.atoms!r}, basis={CASE.basis!r}, verbose=0)
@@ -34,24 +36,26 @@ print(dft.RKS(mol, xc="LR_HF(0.5)+GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS").density_
 }
 
 
-def best_of(repeats: int, code: str):
-    runs = [measure([sys.executable, "-c", MOLECULE + code]) for _ in range(repeats)]
-    return min(runs, key=lambda run: run.cpu)
+def python(code: str) -> Measured:
+    return measure([sys.executable, "-c", MOLECULE + code])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=list(MU), help=" ".join(MU))
     parser.add_argument("--repeats", type=int, default=1)
-    repeats = parser.parse_args().repeats
+    arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")  # PySCF's own is slower without it
-    for name, mu in (("MP2", "inf"), ("RSH", "0.5")):
-        fast = best_of(repeats, OURS.format(mu=mu, integrals="fast"))
-        show(name, "cbsflow, fast", fast)
-        show(name, "cbsflow, fitted", best_of(1, OURS.format(mu=mu, integrals="fitted")))
-        peers = {"PySCF" + ", SCF alone" * (name == "RSH"): best_of(repeats, PYSCF[mu])}
+    for name in arguments.methods:
+        mu = MU[name]
+        peers = {"PySCF" + ", SCF alone" * (name == "RSH"): partial(python, PYSCF[mu])}
         if name == "MP2" and shutil.which("psi4"):
-            peers["Psi4"] = psi4(CASE, "set scf_type df", "mp2")
-        for program, run in peers.items():
+            peers["Psi4"] = partial(psi4, CASE, "set scf_type df", "mp2")
+        ours = partial(python, OURS.format(mu=mu, integrals="fast"))
+        fast, *theirs = fastest(arguments.repeats, ours, *peers.values())
+        show(name, "cbsflow, fast", fast)
+        show(name, "cbsflow, fitted", python(OURS.format(mu=mu, integrals="fitted")))
+        for program, run in zip(peers, theirs, strict=True):
             show(name, program, run, f"{run.cpu / fast.cpu:.2f} times our CPU time with fast")
 
 

@@ -5,20 +5,20 @@ jobs on the machine of docs/benchmarks.md; each multiplies the operation count b
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from cbsflow.catalogue.job import Job
-from cbsflow.chemistry.fitting import Fit, Products, choose_fit, make_fit
+from cbsflow.chemistry.fitting import DRAFT, FAST, Fit, Products, choose_fit, draft_pays, make_fit
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.symmetry import PointGroup, no_symmetry
 from cbsflow.io.records import Estimate
 
 MB = 1e6  # bytes
 DOUBLE = 8 / MB  # in MB, like every size here
-BASE_MB = 280  # measured: the interpreter, its libraries and a few working blocks
-START_SECONDS = 2.0  # measured: the imports, on a busy machine
+BASE_MB = 190  # measured: the interpreter, its libraries and a working block or two
+START_SECONDS = 1.0  # measured: the imports
 STORED_MB = 5000  # integrals beyond this go to disk, or are recomputed
 MEMORY_MARGIN, GROWTH_MARGIN = 1.05, 1.2
 THREADED_SECONDS = 120.0  # shorter jobs do better side by side
@@ -26,18 +26,20 @@ SECONDS_PER_DOUBLING = 4  # the threads double each time that a job is this many
 MAX_THREADS = 8
 
 GRID_POINTS_PER_ATOM = 22_000  # of PySCF's level 4, between hydrogen's and neon's
+_GRID_SHARES = {FAST: 0.55, DRAFT: 0.08}
 _ELECTRONS_PER_DOUBLING = 12  # of Z: longer contractions make every integral dearer
-_FOUR_CENTRE_SECONDS = 4e-9  # × n⁴
-_STORED_PASSES, _DIRECT_PASSES = 1.5, 10  # making them and a dozen cycles, in units of making them
-_THREE_CENTRE_SECONDS = 1.2e-8  # × unique fitting functions × n²
-_METRIC_SECONDS = 1.5e-11  # × (rank n / order)², to apply the inverse metric
-_EXCHANGE_SECONDS = 4e-8  # × rank n², for a dozen cycles
+_FOUR_CENTRE_SECONDS = 3e-9  # × n⁴
+_STORED_PASS = 0.1  # one pass over them, in units of making them
+_THREE_CENTRE_SECONDS = 8e-9  # × unique fitting functions × n²
+_METRIC_SECONDS = 3e-11  # × rank² / order × the columns that the inverse metric is applied to
+_PASS_SECONDS, _ORBITAL_SECONDS = 2e-9, 1.2e-10  # × rank n², for one pass and for each orbital
+_BLOCKS_MB = 100  # working blocks, which only integrals of this size or more fill
 _PAIR_TABLE_BYTES = 100  # × order n², for the images of pairs of functions
 # The share of the fitting functions that erf(μ r)/r can tell apart: measured ranks, as a line in μ.
 _RANK_AT_ZERO, _RANK_PER_MU = 0.2, 1.5
 _TRANSFORM_SECONDS = 1e-10  # × pairs n³, from exact integrals
-_ASSEMBLY_SECONDS = 4e-11  # × rank pairs², from the factors
-_SLAB_BYTES = 30  # × pairs n: a slab of integrals, its amplitudes and their denominators
+_ASSEMBLY_SECONDS = 1.3e-11  # × rank pairs², from the factors
+_SLAB_BYTES = 20  # × pairs n: a slab of integrals, its amplitudes and their denominators
 
 
 class Cost(NamedTuple):
@@ -77,50 +79,65 @@ class Size:
 
     @property
     def grid_points(self) -> float:
-        return GRID_POINTS_PER_ATOM * len(self.molecule.centres) / self.order
+        share = _GRID_SHARES.get(self.choice, 1.0)
+        return share * GRID_POINTS_PER_ATOM * len(self.molecule.centres) / self.order
+
+    @property
+    def draft(self) -> "Size | None":
+        """What most cycles of its SCF run on."""
+        pays = draft_pays(self.n, len(self.molecule.centres), self.group, self.mu)
+        return replace(self, choice=DRAFT) if pays else None
 
     @property
     def rank(self) -> float:
         """Of the factors that exchange and MP2 would use."""
-        return _rank(make_fit(self.molecule.centres, self.group, self.mu, Products.OCCUPIED_ANY))
+        centres = self.molecule.centres
+        return _rank(make_fit(centres, self.group, self.mu, Products.OCCUPIED_ANY, self.choice))
 
-    def integrals(self, products: Products) -> Cost:
-        """Making them, and a dozen passes over them. J always has the whole interaction."""
+    def integrals(self, products: Products, passes: float = 1) -> Cost:
+        """Making them, and passes over them with the occupied orbitals. J is never long-range."""
         mu = math.inf if products is Products.DENSITY else self.mu
         fit = _fit(self.molecule, self.group, mu, products, self.choice)
         heaviest = max(centre.z for centre in self.molecule.centres)
         contraction = 1 + heaviest / _ELECTRONS_PER_DOUBLING
-        return self._fitted(fit, contraction) if fit else self._exact(contraction)
+        return self._fitted(fit, contraction, passes) if fit else self._exact(contraction, passes)
 
-    def _exact(self, contraction: float) -> Cost:
+    def _exact(self, contraction: float, passes: float) -> Cost:
         stored = DOUBLE * self.n**4 / 8
-        passes = _STORED_PASSES if stored < STORED_MB else _DIRECT_PASSES
-        return Cost(_FOUR_CENTRE_SECONDS * contraction * self.n**4 * passes, stored)
+        work = 1 + _STORED_PASS * passes if stored < STORED_MB else passes
+        return Cost(_FOUR_CENTRE_SECONDS * contraction * self.n**4 * work, stored)
 
-    def _fitted(self, fit: Fit, contraction: float) -> Cost:
-        n, order = self.n, self.order
-        per_irrep = fit.functions / order
+    def _fitted(self, fit: Fit, contraction: float, passes: float) -> Cost:
+        n, order, orbitals = self.n, self.order, self.spins * self.occupied
+        per_irrep, pairs = fit.functions / order, n**2 / 2 / order
         seconds = _THREE_CENTRE_SECONDS * contraction * fit.unique_functions * n**2
-        rank, irreps = per_irrep, 1
+        rank, irreps, halves = per_irrep, 1, 0.0
         if not fit.coulomb_only:
             rank, irreps = _rank(fit), order
-            seconds += _METRIC_SECONDS * (rank * n / order) ** 2 + _EXCHANGE_SECONDS * rank * n**2
-        factors = DOUBLE * rank * n**2 / 2 / order
-        metrics_and_their_roots = 2 * DOUBLE * irreps * per_irrep**2
+            seconds += _METRIC_SECONDS * rank**2 / order * min(pairs, passes * orbitals * n)
+            seconds += passes * (_PASS_SECONDS + _ORBITAL_SECONDS * orbitals) * rank * n**2
+            halves = DOUBLE * rank / order * min(orbitals * n, pairs / 4)
+        rows = DOUBLE * rank * pairs
+        held = rows if rows / irreps <= fit.held_mb else 0.0
+        metrics_and_their_roots = DOUBLE * (irreps + 1) * per_irrep**2
         tables = _PAIR_TABLE_BYTES / MB * order * n**2
-        return Cost(seconds, factors, metrics_and_their_roots + tables)
+        return Cost(
+            seconds, held + halves, metrics_and_their_roots + tables + min(rows, _BLOCKS_MB)
+        )
 
     def occupied_integrals(self) -> list[Cost]:
         """(ip|jq), with two occupied indices."""
         n, pairs = self.n, self.spins * self.occupied * self.n
-        cycles = self.integrals(Products.OCCUPIED_ANY)
-        once = cycles._replace(seconds=cycles.seconds / 2)
+        once = self.integrals(Products.OCCUPIED_ANY, passes=self.spins)
         fit = _fit(self.molecule, self.group, self.mu, Products.OCCUPIED_ANY, self.choice)
         if fit is None:
-            half_and_whole = DOUBLE * pairs * (n**2 / 2 + pairs)
+            half_and_whole = DOUBLE * pairs / self.spins * (n**2 / 2 + pairs / self.spins)
             return [once, Cost(_TRANSFORM_SECONDS * pairs * n**3, half_and_whole)]
-        seconds = _ASSEMBLY_SECONDS * _rank(fit) * pairs**2
-        return [once, Cost(seconds, DOUBLE * _rank(fit) * pairs, _SLAB_BYTES / MB * pairs * n)]
+        seconds, factors = (
+            _ASSEMBLY_SECONDS * _rank(fit) * pairs**2,
+            DOUBLE / 2 * _rank(fit) * pairs,
+        )
+        return [once, Cost(seconds, factors, _SLAB_BYTES / MB * self.occupied * n**2)]
 
 
 def size_of(job: Job) -> Size:

@@ -8,6 +8,10 @@ from cbsflow.integrals.protocol import Integrals
 from cbsflow.scf.reference import Space
 
 _DEGENERATE = 1e-3  # occupations this close, relatively, are kept or dropped together
+# From quadruple zeta on, many orbitals of high energy lie just below a threshold. So those that are
+# dropped may hold only this much MP2 energy, in hartree, × the threshold and the occupied orbitals.
+# An open shell has less, for each spin: MP2 misjudges what its dropped orbitals would give.
+_MOST_ENERGY = 10.0, 2.0
 
 
 def frozen_natural_orbitals(
@@ -17,6 +21,7 @@ def frozen_natural_orbitals(
     for space in spaces:
         space.require_gap()
     densities = [np.zeros((space.gaps.shape[1],) * 2) for space in spaces]
+    stakes = [np.zeros_like(d) for d in densities]  # the energy that an orbital has a part in
     energy = 0.0
     for s, u in [(0, 0)] if len(spaces) == 1 else [(0, 1), (0, 0), (1, 1)]:
         bra, ket = spaces[s].gaps, spaces[u].gaps
@@ -31,26 +36,45 @@ def frozen_natural_orbitals(
                     2 * t - t.swapaxes(1, 2) if len(spaces) == 1 else (t - t.swapaxes(1, 2)) / 2
                 )
             energy += float(np.vdot(weighted, slab))
-            densities[s] += np.tensordot(weighted, t, ((0, 2), (0, 2)))
-            densities[u] += np.tensordot(weighted, t, ((0, 1), (0, 1)))
+            for spin, summed in ((s, (0, 2)), (u, (0, 1))):
+                densities[spin] += np.tensordot(weighted, t, (summed, summed))
+                stakes[spin] -= np.tensordot(weighted, slab, (summed, summed))
     for space, density in zip(spaces, densities, strict=True):
         singles = space.fock[: space.nocc, space.nocc :] / space.gaps
         energy -= float(np.sum(singles**2 * space.gaps))
         density += singles.T @ singles
         density *= len(spaces)  # as if the other spin had as much
-    return [_truncated(*pair, threshold) for pair in zip(spaces, densities, strict=True)], energy
+    allowed = _MOST_ENERGY[len(spaces) - 1] * threshold * np.mean([s.nocc for s in spaces])
+    kept = [
+        _truncated(space, density, stake, threshold, float(allowed))
+        for space, density, stake in zip(spaces, densities, stakes, strict=True)
+    ]
+    return kept, energy
 
 
-def _truncated(space: Space, density: np.ndarray, threshold: float) -> Space:
+def _least_kept(
+    occupations: np.ndarray, stakes: np.ndarray, threshold: float, allowed: float
+) -> float:
+    order = np.argsort(-occupations)
+    at_stake, least = np.cumsum(stakes[order][::-1])[::-1], threshold
+    for occupation, energy in zip(occupations[order], at_stake, strict=True):
+        if occupation >= min(threshold, (1 - _DEGENERATE) * least) or energy > allowed:
+            least = occupation
+    return least
+
+
+def _truncated(
+    space: Space, density: np.ndarray, stake: np.ndarray, threshold: float, allowed: float
+) -> Space:
     o, n = space.nocc, space.irreps.size
-    natural = {}
+    natural, occupations, stakes = {}, [np.empty(0)], [np.empty(0)]
     for h in np.unique(space.irreps[o:]):
         (k,) = np.nonzero(space.irreps[o:] == h)
-        natural[h] = (o + k, *np.linalg.eigh(density[np.ix_(k, k)]))
-    least = threshold
-    for occupation in np.sort([x for _, values, _ in natural.values() for x in values])[::-1]:
-        if occupation >= threshold or (least > occupation >= (1 - _DEGENERATE) * least):
-            least = occupation
+        values, vectors = np.linalg.eigh(density[np.ix_(k, k)])
+        natural[h] = (o + k, values, vectors)
+        occupations.append(values)
+        stakes.append(np.einsum("ak,ak->k", vectors, stake[np.ix_(k, k)] @ vectors))
+    least = _least_kept(np.concatenate(occupations), np.concatenate(stakes), threshold, allowed)
     columns, irreps = [np.eye(n)[:, :o]], [space.irreps[:o]]
     for h, (k, values, vectors) in natural.items():
         kept = np.eye(n)[:, k] @ vectors[:, values >= least]

@@ -12,6 +12,9 @@ from cbsflow.integrals.cholesky import CholeskyFactors
 from cbsflow.integrals.pairs import transform_packed
 from cbsflow.integrals.protocol import Factors
 from cbsflow.integrals.scratch import Scratch
+from cbsflow.integrals.supermatrix import Supermatrices
+
+_SUPERMATRIX_BYTES = 2e8
 
 
 class ExactIntegrals:
@@ -25,6 +28,7 @@ class ExactIntegrals:
         self.mol.omega = 0.0 if math.isinf(mu) else mu
         self.pairs = math.comb(mol.nao + 1, 2)
         self.stored: Any = None
+        self._supermatrices: Supermatrices | None = None
         self._factorised: dict[float, Factors] = {}
         if 4 * self.pairs**2 < scratch.free_bytes:
             self.stored = scratch.charge(self.mol.intor("int2e", aosym="s8"))
@@ -33,10 +37,17 @@ class ExactIntegrals:
     def _screening(self) -> Any:
         return scf.hf.SCF(self.mol).init_direct_scf()
 
+    def expect_many_cycles(self) -> None:
+        size = 2 * 8 * self.pairs**2
+        if self.stored is not None and size < min(self.scratch.free_bytes, _SUPERMATRIX_BYTES):
+            self._supermatrices = Supermatrices(self.stored, self.mol.nao)
+
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
     ) -> tuple[Any, Any]:
         densities = np.array([c @ c.T for c in occupied])
+        if self._supermatrices:
+            return self._supermatrices.jk(densities)
         if self.stored is None:
             vj, vk = scf.hf.get_jk(self.mol, densities, 1, self._screening, with_j, with_k)
         else:

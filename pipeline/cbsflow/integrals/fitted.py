@@ -31,6 +31,7 @@ _EXPECTED_PASSES = 4  # over the occupied orbitals, when an SCF has a draft
 _CACHED_DOUBLES = 2**16  # the matrices that are unpacked at a time stay in the cache
 _NEGLIGIBLE_EXPONENT = 36  # a product of Gaussians below exp(−this) is lost in rounding
 _SINGLE_FROM = 1000  # excitations; single precision moves an MP2 energy by about 1e-8 Eh
+_SQUARES_BYTES = 1e9
 _SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
 
 
@@ -48,6 +49,11 @@ class _Irrep:
     rows: Any = None  # [function, unique pair], in memory or on disk
     raw: bool = True  # the rows are still (A|pq), and not yet B
     solved: int = 0  # the columns that L⁻¹ has been applied to, one pass at a time
+
+    def apply_metric(self) -> None:
+        if self.raw:
+            _apply_metric(self.cholesky, self.rows)
+            self.raw, self.cholesky = False, np.empty(0)
 
     @cached_property
     def lookup(self) -> np.ndarray:
@@ -77,6 +83,7 @@ class FittedIntegrals:
         self._integrate(auxmol, pair_images)
         self.ranks = {irrep.label: irrep.functions.size for irrep in self.irreps}
         self.rank = sum(self.ranks.values())
+        self._squares: np.ndarray | None = None  # B as [p, A, q], in single precision
 
     @property
     def factors(self) -> "FittedIntegrals":
@@ -132,8 +139,7 @@ class FittedIntegrals:
         left, width = np.ascontiguousarray(orbitals.T), orbitals.size
         for block in (block for block in self.irreps if irrep in (None, block.label)):
             if block.raw and max(block.solved, _EXPECTED_PASSES * width) > block.pairs.size:
-                _apply_metric(block.cholesky, block.rows)
-                block.raw, block.cholesky = False, np.empty(0)
+                block.apply_metric()
             if not block.raw or not width:
                 yield from _times_rows(left, block)
                 continue
@@ -145,6 +151,16 @@ class FittedIntegrals:
             for part in blocks(done, width):
                 yield halves[part].reshape(-1, *left.shape)
 
+    def expect_many_cycles(self) -> None:
+        nao, size = self.mol.nao, 4 * self.rank * self.mol.nao**2
+        if point_group(self.mol).order > 1 or size > min(self.scratch.free_bytes, _SQUARES_BYTES):
+            return
+        self._squares = self.scratch.charge(np.empty((nao, self.rank, nao), np.float32))
+        for irrep in self.irreps:
+            irrep.apply_metric()
+            for a in range(self.rank):
+                self._squares[:, a] = lib.unpack_tril(irrep.rows[a])
+
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
     ) -> tuple[Any, Any]:
@@ -152,6 +168,8 @@ class FittedIntegrals:
         vj = self.coulomb(every @ every.T) if with_j else None
         if not with_k:
             return vj, None
+        if self._squares is not None:
+            return vj, np.array([_single_exchange(self._squares, c) for c in occupied])
         vk = np.zeros((len(occupied), nao, nao))
         ends = np.cumsum([c.shape[1] for c in occupied])[:-1]
         for half in self.half_transformed(every):
@@ -197,6 +215,12 @@ class FittedIntegrals:
     def release(self) -> None:
         if not self.scratch.shared:
             del self.irreps
+
+
+def _single_exchange(squares: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    nao = len(squares)
+    half = (occupied.T.astype(np.float32) @ squares.reshape(nao, -1)).reshape(-1, nao)
+    return (half.T @ half).astype(float)
 
 
 def _regrouped(parts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

@@ -35,6 +35,9 @@ class Integrals(Protocol):
     def factors(self) -> Factors | None:
         """None for exact integrals."""
 
+    def expect_many_cycles(self) -> None:
+        """Spend memory on a faster `jk`. Fitted exchange then has only single precision."""
+
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
     ) -> tuple[Any, Any]:

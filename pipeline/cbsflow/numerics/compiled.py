@@ -1,16 +1,17 @@
 """Numba kernels that are compiled once."""
 
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import caching, cgutils
 from numba.extending import intrinsic
 
 from cbsflow.io.files import lock
@@ -47,16 +48,33 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 
 
+@cache
+def _sources_digest(folder: Path) -> str:
+    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's own looks only at the kernel's file, though its helpers are compiled into it."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        folder = Path(self._py_func.__code__.co_filename).parent
+        return super()._index_key(sig, codegen), _sources_digest(folder)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first load its whole compiler, which takes longer than a small job's kernels.
+        return self._load_overload(sig, target_context)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function for Python to call, always with the same types but for their precision.
 
-    Numba caches it beside the source or, if that is read-only, in the user's cache folder.
+    Numba caches it beside the source or, if that is read-only, in the user's cache folder. Its
+    helpers must be in its own folder, or here.
     """
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither can be written
-        compiled = numba.njit(**_OPTIONS)(function)
-
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither can be written
+        compiled._cache = _Cache(function)
     ready = set()
 
     @wraps(function)

@@ -25,13 +25,21 @@ class Drafted:
     problem: Problem
     threshold: float
     offset: np.ndarray | float = 0.0  # [spin, function, function]
-    constant: float = 0.0  # hartree
+    latest: tuple[Determinant, float, np.ndarray] | None = None  # from the first full build on
     last_error: float = math.inf  # the gradient at the last full build
     drift: float = _LARGEST_DRIFT
 
     def evaluate(self, det: Determinant) -> tuple[float, np.ndarray]:
         energy, fock = self.problem.evaluate(det, draft=True)
-        return energy + self.constant + self._linear_term(det), fock + self.offset
+        fock += self.offset
+        if self.latest:
+            # By the trapezoid rule, which is exact for Hartree–Fock and spares the energy the
+            # rounding of a draft in single precision.
+            before, energy, fock_before = self.latest
+            step = det.densities - before.densities
+            energy += float(np.vdot(fock + fock_before, step)) / len(det.occupied)
+            self.latest = det, energy, fock
+        return energy, fock
 
     def needs_full_build(self, error: float) -> bool:
         """At a determinant where the draft has this gradient."""
@@ -43,18 +51,11 @@ class Drafted:
             return False
         return error <= max(_USUAL_DRIFT * self.last_error, self.threshold)
 
-    def correct(
-        self, det: Determinant, energy: float, fock: np.ndarray
-    ) -> tuple[float, np.ndarray]:
-        """The full build, where `evaluate` gave this energy and these matrices."""
-        plain = energy - self.constant - self._linear_term(det)
-        full_energy, full = self.problem.evaluate(det)
-        self.offset = self.offset + full - fock
-        self.constant = full_energy - plain - self._linear_term(det)
+    def correct(self, det: Determinant, fock: np.ndarray) -> tuple[float, np.ndarray]:
+        """The full build, where `evaluate` gave these matrices."""
+        energy, full = self.problem.evaluate(det)
+        self.offset, self.latest = self.offset + full - fock, (det, energy, full)
         change = self.problem.error(self.problem.gradient(det, full - fock))
         self.drift = max(self.drift, change / self.last_error)
         self.last_error = self.problem.error(self.problem.gradient(det, full))
-        return full_energy, full
-
-    def _linear_term(self, det: Determinant) -> float:
-        return 2 / len(det.occupied) * float(np.sum(self.offset * det.densities))
+        return energy, full

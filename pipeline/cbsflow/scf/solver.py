@@ -23,7 +23,8 @@ from cbsflow.scf.reference import Reference
 log = logging.getLogger(__name__)
 
 GRADIENT_THRESHOLD = 3e-7  # norm of F_ia; correlation energies are linear in it
-FAST_THRESHOLD = 1e-4
+FAST_THRESHOLDS = 1e-4, 1e-5  # for one spin, and for two, whose orbitals can be far softer
+_SINGLE_PRECISION_FROM = 1e-4  # its rounding leaves a gradient of 1e-5 in glycine
 DIIS_CYCLES = 60
 _LEVEL_SHIFT = 0.3  # hartree
 
@@ -58,7 +59,11 @@ def run_scf(
 
 
 def solve(problem: Problem, model: Model | None) -> Reference:
-    threshold = FAST_THRESHOLD if problem.build.is_fast else GRADIENT_THRESHOLD
+    threshold, build = GRADIENT_THRESHOLD, problem.build
+    if build.is_fast:
+        threshold = FAST_THRESHOLDS[len(problem.nelec) - 1]
+    if build.draft and build.mu > 0 and threshold >= _SINGLE_PRECISION_FROM:
+        (build.draft.long_range or build.draft.coulomb).expect_many_cycles()
     return problem.reference(*Solver(problem, threshold).solve(model)[:3])
 
 
@@ -133,7 +138,7 @@ class Solver:
             gradient, on_draft = problem.gradient(det, fock), bool(drafted)
             if drafted and drafted.needs_full_build(problem.error(gradient)):
                 rough, on_draft = fock, False
-                energy, fock = drafted.correct(det, energy, rough)
+                energy, fock = drafted.correct(det, rough)
                 change, gradient = fock - rough, problem.gradient(det, fock)
                 diis.shift(problem.effective(det, change), problem.gradient(det, change))
             point = Solution(det, energy, fock, problem.error(gradient))

@@ -115,7 +115,7 @@ def _per_fragment(parse: Callable[[str], int]) -> BeforeValidator:
     return BeforeValidator(lambda value: _listed(value, parse, distinct=False))
 
 
-class _Section(BaseModel, frozen=True, extra="forbid"):
+class _Section(BaseModel, frozen=True, extra="forbid", defer_build=True):
     @model_validator(mode="before")
     @classmethod
     def _keys_in_any_case(cls, value: Any) -> Any:

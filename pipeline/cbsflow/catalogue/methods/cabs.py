@@ -14,7 +14,7 @@ from cbsflow.io.basis import complementary_basis
 
 _FUNCTIONS_ON_HYDROGEN, _FUNCTIONS_ON_OTHERS = 30, 90  # about those of an OptRI set
 _FOCK_SECONDS = 5e-9  # × n⁴, for one direct build in the joined basis
-_MATRICES, _BUFFERS_MB = 25, 30
+_MATRICES, _BUFFERS_MB = 25, 55
 
 
 @dataclass(frozen=True)

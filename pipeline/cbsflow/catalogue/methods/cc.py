@@ -34,14 +34,15 @@ _SECONDS_PER_FLOP = 1.5e-11  # of a large matrix product in single precision
 _FACTORS_PER_FUNCTION, _FEWEST_FACTORS = 7.5, 0.3  # at μ = inf; and the share of that at μ = 0
 # For one cycle of a closed shell, in a group of order g: products of (o v)³ / g², seconds for the
 # passes over (o v)², and seconds for Python's own work, × g².
-_RINGS, _PASS_SECONDS, _BLOCK_SECONDS = 4, 1e-7, 6e-4
+_RINGS, _PASS_SECONDS, _BLOCK_SECONDS = 4, 6e-8, 3e-4
 _ORDERS_SECONDS = 2e-9  # × (o v)³ / g, for the passes over the triples
 _COMPRESSION_SECONDS = 2e-8  # × factors × n²
 _OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS = 4, 2.3  # beside a closed shell's
 _SINGLE = 4 / MB
-_ARRAYS, _DIIS_ARRAYS = 15, 8  # of (o v)²; DIIS's hold what symmetry allows, and may go to disk
+_ARRAYS, _DIIS_ARRAYS = 14, 8  # of (o v)²; DIIS's hold what symmetry allows, and may go to disk
 _TRIPLE_ARRAYS = 20  # of v³ / g: ten for each of two threads
-_TILES_MB, _NUMBA_MB, _NUMBA_SECONDS = 60, 110, 0.6
+_NUMBA_MB, _NUMBA_SECONDS = 60, 0.3
+_TILES, _TILE_ORBITALS, _MOST_TILE_MB = 4, 10, 64  # of the ladder: two for each of two threads
 
 
 def _occupation(word: str) -> float:
@@ -64,7 +65,8 @@ def _cost(job: Job, triples: bool) -> list[Cost]:
     flops = (v**4 * (rank + o**2) + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank) / g**2
     cycle = _SECONDS_PER_FLOP * flops + _PASS_SECONDS * (o * v) ** 2 + _BLOCK_SECONDS * g**2
     seconds = work * _CYCLES * cycle + size.spins * _COMPRESSION_SECONDS * rank * n**2
-    fixed = _TILES_MB + _SINGLE * (arrays * _ARRAYS * (o * v) ** 2 + 8 * size.spins * o * n * rank)
+    fixed = _SINGLE * (arrays * _ARRAYS * (o * v) ** 2 + 8 * size.spins * o * n * rank)
+    fixed += _TILES * min(_MOST_TILE_MB, _SINGLE * (_TILE_ORBITALS * v / g) ** 2)
     factors = size.spins * _SINGLE * rank * v**2 / g
     integrals = size.integrals(Products.CUSP)
     # The integrals over basis functions are gone before the amplitudes come.
@@ -74,7 +76,7 @@ def _cost(job: Job, triples: bool) -> list[Cost]:
         seconds += _NUMBA_SECONDS + work * (products + _ORDERS_SECONDS * (o * v) ** 3 / g)
         fixed = _NUMBA_MB + max(fixed, _SINGLE * _TRIPLE_ARRAYS * v**3 / g)
         stored = max(stored, size.spins**2 * _SINGLE * o * v**2 * (v + o) / g)
-    return [Cost(integrals.seconds + seconds, factors + stored, integrals.fixed_mb + fixed)]
+    return [Cost(integrals.seconds + seconds, factors + stored, max(integrals.fixed_mb, fixed))]
 
 
 def _doubts(finding: Finding) -> Iterator[str]:

@@ -15,7 +15,7 @@ from cbsflow.io.values import at_least, positive
 MAX_FCI_DETERMINANTS = 3_000_000
 MAX_ORBITALS = 255  # without symmetry; the integrals' memory goes as n⁴ / order
 
-_NUMBA_MB, _NUMBA_SECONDS = 130, 1  # measured: loading the kernels
+_NUMBA_MB, _NUMBA_SECONDS = 125, 0.5  # measured: compiling the kernels, and loading them
 _TRANSFORM_SECONDS = 5e-10  # × n⁵
 _MATRIX_SECONDS, _MATRIX_BYTES = 2e-7, 11  # × n⁴ / order, for the matrix between pairs
 # For one determinant, in all rounds: a fixed part, and one for each pair of electrons.
@@ -68,7 +68,7 @@ def _prepare_fci(options: CiOptions, site: Site) -> CiOptions | None:
 def _cost(size: Size, frozen: int, likely: float, most: float) -> list[Cost]:
     """For a space of `likely` determinants, which may grow to `most`."""
     n, electrons = size.n - frozen, sum(size.molecule.nelec) - 2 * frozen
-    seconds = _NUMBA_SECONDS + size.integrals(Products.ANY).seconds / 2
+    seconds = _NUMBA_SECONDS + size.integrals(Products.ANY).seconds
     seconds += _TRANSFORM_SECONDS * n**5 + _MATRIX_SECONDS * n**4 / size.order
     seconds += likely * _PAIR_SECONDS * (electrons**2 / 2 + _PAIRS_OF_OVERHEAD)
     each = (_DETERMINANT_BYTES + _PAIR_BYTES * math.comb(electrons, 2)) / MB

@@ -13,9 +13,9 @@ from cbsflow.io.values import one_of
 
 # With μ(r) from a determinant. For one grid point: the functional, and one product of W.
 _FUNCTIONAL_SECONDS, _PRODUCT_SECONDS = 3e-5, 2e-11
-_GRID_MB, _PRODUCT_BYTES = 80, 10
+_MOST_GRID_MB, _GRID_MB_PER_FUNCTION, _PRODUCT_BYTES = 80, 0.25, 10
 # With μ(r) from a CI's pair density.
-_CI_START_SECONDS, _CI_MB = 2, 150
+_CI_START_SECONDS, _CI_MB, _NUMBA_MB = 2, 150, 60
 _INTEGRAL_SECONDS, _INTEGRAL_BYTES = 3e-8, 3.3  # × n⁴, for exact ones before and after packing
 _TRANSFORM_SECONDS = 4e-10  # × n⁵
 _PROJECTION_SECONDS = 1e-10  # × geminals n² (n² + points)
@@ -56,7 +56,8 @@ def determinant_cost(job: Job) -> list[Cost]:
     pairs = size.occupied * size.n
     products = size.spins * pairs * max(pairs, size.rank / size.order)
     seconds = size.grid_points * (_FUNCTIONAL_SECONDS + _PRODUCT_SECONDS * products)
-    return [*size.occupied_integrals(), Cost(seconds, 0, _GRID_MB + _PRODUCT_BYTES / MB * products)]
+    memory = min(_MOST_GRID_MB, _GRID_MB_PER_FUNCTION * size.n) + _PRODUCT_BYTES / MB * products
+    return [*size.occupied_integrals(), Cost(seconds, 0, memory)]
 
 
 def pair_density_cost(job: Job) -> list[Cost]:
@@ -71,7 +72,9 @@ def pair_density_cost(job: Job) -> list[Cost]:
 
 
 def _cost(job: Job) -> list[Cost]:
-    return pair_density_cost(job) if job.options.mu_from == "ci" else determinant_cost(job)
+    if job.options.mu_from == "ci":
+        return pair_density_cost(job)
+    return [*determinant_cost(job), Cost(fixed_mb=_NUMBA_MB * (job.options.density == "ci"))]
 
 
 CORRECTION = Method(

@@ -10,7 +10,7 @@ from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Finding, Method, Request, Role, Site
 from cbsflow.catalogue.options import Options, derived, key
 from cbsflow.chemistry.elements import is_transition_metal
-from cbsflow.chemistry.fitting import CHOICES, Products
+from cbsflow.chemistry.fitting import CHOICES, DRAFT, FAST, Products
 from cbsflow.io.values import one_of
 
 MAX_FUNCTIONS = 3000
@@ -24,14 +24,16 @@ LOWER_SINGLET, LOWER_OPEN_SHELL = 0.015, 0.005
 SPIN_CONTAMINATION = 0.1  # of S(S + 1): the usual rule of thumb
 LEAST_OVERLAP = 0.7
 
-_DIAGONALISATION_SECONDS = 1e-8  # × n³, for a dozen cycles
+_CYCLES = 12
+_FULL_BUILDS, _FAST_FULL_BUILDS = 3, 1  # where the other cycles run on a draft
+_DIAGONALISATION_SECONDS = 8e-10  # × n³, for one cycle
 _MATRICES = 50  # of n², most of them DIIS's
-# For one grid point and a dozen cycles: libxc, the basis functions (× n) and their products (× n²).
-_FUNCTIONAL_SECONDS, _AO_SECONDS, _PRODUCT_SECONDS = 5e-5, 2e-7, 1e-9
+# For one grid point and one cycle: libxc, the basis functions (× n) and their products (× n²).
+_FUNCTIONAL_SECONDS, _AO_SECONDS, _PRODUCT_SECONDS = 2e-6, 1.5e-8, 7e-11
 _AO_COMPONENTS = 4  # a value and its gradient
 # Choosing the state, for whichever job comes first: about the functions of the small basis on H and
 # on others, and its seconds × their number to the fourth, for a closed and an open shell.
-_SMALL_BASIS, _CHOICE_SECONDS, _D_BLOCK_SECONDS = (2, 10), (5e-8, 1e-6), 30
+_SMALL_BASIS, _CHOICE_SECONDS, _D_BLOCK_SECONDS = (2, 10), (3e-8, 4e-7), 20
 
 
 @dataclass(frozen=True)
@@ -110,16 +112,31 @@ def _choice_cost(size: Size) -> Cost:
     return Cost(seconds + _D_BLOCK_SECONDS * any(map(is_transition_metal, system.composition)))
 
 
+def _builds(size: Size, count: int) -> list[Cost]:
+    """The integrals, and so many Fock matrices from them."""
+    exchange = size.integrals(Products.OCCUPIED_ANY, count) if size.mu else Cost()
+    if math.isinf(size.mu):
+        return [exchange]
+    n, points = size.n, size.grid_points
+    per_point = _FUNCTIONAL_SECONDS + _AO_SECONDS * n + _PRODUCT_SECONDS * n**2
+    kept = size.choice == DRAFT or not size.draft
+    grid = Cost(
+        count * size.spins * points * per_point, kept * _AO_COMPONENTS * DOUBLE * points * n
+    )
+    return [exchange, grid, size.integrals(Products.DENSITY, count)]
+
+
 def _cost(job: Job) -> list[Cost]:
     size = size_of(job)
-    n, spins, points = size.n, size.spins, size.grid_points
-    matrices = Cost(_DIAGONALISATION_SECONDS * spins * n**3, 0, _MATRICES * DOUBLE * spins * n**2)
-    exchange = size.integrals(Products.OCCUPIED_ANY) if size.mu else Cost()
-    if math.isinf(size.mu):
-        return [matrices, exchange, _choice_cost(size)]
-    per_point = _FUNCTIONAL_SECONDS + _AO_SECONDS * n + _PRODUCT_SECONDS * n**2
-    grid = Cost(spins * points * per_point, _AO_COMPONENTS * DOUBLE * points * n)
-    return [matrices, grid, exchange, size.integrals(Products.DENSITY), _choice_cost(size)]
+    n, spins = size.n, size.spins
+    seconds = _CYCLES * _DIAGONALISATION_SECONDS * spins * n**3
+    costs = [Cost(seconds, 0, _MATRICES * DOUBLE * spins * n**2), _choice_cost(size)]
+    if not size.draft:
+        return costs + _builds(size, _CYCLES)
+    # The draft shares the working blocks, and a fast one also holds its integrals as squares.
+    copies = 2 if size.choice == FAST and size.order * spins == 1 else 1
+    costs += [Cost(c.seconds, copies * c.stored_mb) for c in _builds(size.draft, _CYCLES)]
+    return costs + _builds(size, _FAST_FULL_BUILDS if size.choice == FAST else _FULL_BUILDS)
 
 
 SCF = Method(

@@ -57,7 +57,7 @@ HYLLERAAS = Method(
     "hylleraas",
     version=1,
     rule="solve_helium",
-    cost=lambda job: [Cost(seconds=2, fixed_mb=300)],
+    cost=lambda job: [Cost(seconds=2, fixed_mb=390)],
     role=Role.PAPER,
     options=HylleraasOptions,
     runner=f"{_HERE}.runners:hylleraas",
