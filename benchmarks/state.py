@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from cbsflow.catalogue.methods.scf import ScfOptions
 from cbsflow.integrals.mole import oriented, system_of
+from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.solver import run_scf
 from cbsflow.state.choice import find_state
 from cbsflow.state.held import solve_in_state
@@ -32,7 +33,9 @@ def main() -> None:
         mols = [gto.M(atom=GEOMETRIES[name], basis=f"cc-pv{x}z", verbose=0) for x in sizes]
         plain = sum(timed(run_scf, oriented(mol), memory_mb=MEMORY_MB)[1] for mol in mols)
         state, choice = timed(find_state, system_of(mols[0]), memory_mb=MEMORY_MB)
-        held = sum(timed(solve_in_state, mol, state, ScfOptions(), MEMORY_MB)[1] for mol in mols)
+        held = sum(
+            timed(solve_in_state, mol, state, ScfOptions(), Scratch(MEMORY_MB))[1] for mol in mols
+        )
         print(
             f"{name:8} cc-pV[{sizes}]Z  SCFs alone {plain:.2f} s; choice {choice:.2f} s "
             f"({choice / plain:.0%}); with the SCFs from it {(choice + held) / plain - 1:+.0%}",

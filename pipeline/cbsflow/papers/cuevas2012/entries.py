@@ -24,8 +24,8 @@ PRODUCT_GRIDS = [[20, 26], [30, 50], [40, 110], [60, 194], [90, 434]]
 _HERE = "cbsflow.papers.cuevas2012"
 
 # Measured. Seconds are for each spin and pair of atoms.
-_EXPANSION_SECONDS, _EXPANSION_MB, _PASSES_TO_FIT_GEMINALS = 0.7, 220, 14
-_QUADRATURE_SECONDS, _QUADRATURE_MB = 12.0, 100
+_EXPANSION_SECONDS, _EXPANSION_MB, _PASSES_TO_FIT_GEMINALS = 0.7, 310, 14
+_QUADRATURE_SECONDS, _QUADRATURE_MB = 12.0, 190
 
 
 @dataclass(frozen=True)
