@@ -5,6 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python=3.11
+  - ase>=3.23
   - basis_set_exchange>=0.11
   - h5py
   - jinja2>=3.1
@@ -14,6 +15,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2
   - pydantic>=2.8
+  - rdkit>=2024.03.5
   - rich>=13
   - ruamel.yaml>=0.18
   - scipy>=1.13

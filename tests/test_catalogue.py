@@ -67,7 +67,10 @@ def test_a_toy_method_from_one_module_is_found_everywhere(project, tmp_path):
     # The hash and the estimates: an option at its default is the same job, and any other is not.
     lines = project.write(STUDY).call("plan", "study.yaml", env=env).stdout.splitlines()
     jobs = [line.split() for line in lines if line.startswith("toy_He")]
-    assert [(job[-3], job[-2]) for job in jobs] == [("420", "77"), ("420", "17")]
+    assert [(job[-3], job[-2]) for job in jobs] == [
+        ("326", "76"),
+        ("326", "16"),
+    ]  # (190 + 120) × 1.05
 
     # The rules
     assert "(Rule: play)" in project.run(env=env).stderr

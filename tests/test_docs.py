@@ -26,15 +26,16 @@ def blocks(language, fewest):
 
 
 @pytest.mark.parametrize("code", blocks("python", 4))
-def test_python_examples(code):
+def test_python_examples(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert "assert" in code
     exec(code, {})
 
 
 @pytest.mark.parametrize("text", blocks("yaml", 2))
 def test_study_examples(tmp_path, text):
-    for geometry in ROOT.glob("config/**/*.xyz"):
-        shutil.copy(geometry, tmp_path)
+    shutil.copytree(ROOT / "config/examples", tmp_path, dirs_exist_ok=True)
+    shutil.copy(ROOT / "config/water.xyz", tmp_path)
     (tmp_path / "study.yaml").write_text(text)
     assert make_plan(tmp_path / "study.yaml").jobs
 
@@ -55,7 +56,7 @@ def test_the_ionisation_example_is_near_experiment(project):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/study-file.md").read_text()
-    models = (schema.SystemEntry, schema.CalculationEntry)
+    models = (schema.SystemEntry, schema.SetEntry, schema.CalculationEntry)
     assert [
         key for model in models for key in model.model_fields if f"| `{key}` |" not in page
     ] == []

@@ -8,8 +8,8 @@ import cbsflow
 from cbsflow import InputError
 from cbsflow.chemistry.elements import SYMBOLS
 from cbsflow.chemistry.units import BOHR
-from cbsflow.io.table import read_ladders
-from cbsflow.io.xyz import read_xyz
+from cbsflow.io.geometry_files import read_geometry
+from cbsflow.io.table import read_table
 from conftest import ROOT
 
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
@@ -17,6 +17,10 @@ NEWLINES = st.sampled_from(["\n", "\r\n", "\r"])
 XYZ = "2\ncomment\nH 0 0 0\nCl 0 0 1.27\n"
 TABLE = "system,cardinal,e_scf,e_corr\nA,2,-1.0,-0.1\nA,3,-1.5,-0.2\n"
 CELL = 'Lattice="9 0 0 0 9 0 0 0 9"'
+
+
+def read_ladders(path):
+    return read_table(path).ladders
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +61,7 @@ def test_any_spelling_of_an_xyz_file(saved, data, encoding, newline, gap, comma)
         lines.append(gap.join([word, *(text for _, text in position)]))
         expected.append((symbol, *(value / BOHR for value, _ in position)))
     ending = newline * data.draw(st.integers(0, 3))
-    assert list(read_xyz(saved(newline.join(lines) + ending, encoding)).atoms) == expected
+    assert list(read_geometry(saved(newline.join(lines) + ending, encoding)).atoms) == expected
 
 
 @given(st.data(), ENCODINGS, NEWLINES, st.sampled_from(",;\t"), st.permutations(range(4)))
@@ -80,7 +84,7 @@ def test_any_spelling_of_a_table(saved, data, encoding, newline, delimiter, orde
 
 @settings(max_examples=300)
 @given(
-    st.sampled_from([(read_xyz, XYZ), (read_ladders, TABLE)]),
+    st.sampled_from([(read_geometry, XYZ), (read_ladders, TABLE)]),
     st.integers(0, 60),
     st.integers(0, 5),
     st.text(max_size=3),
@@ -97,22 +101,26 @@ def test_damage_is_read_or_refused(saved, case, start, length, patch):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (read_xyz, XYZ.replace("2", "3", 1), ":1: the file counts 3 atoms, but has 2"),
-        (read_xyz, XYZ + "H 0 0 3\n", ":5: the file counts 2 atoms, but has 3"),
-        (read_xyz, XYZ * 2, ":5: a second frame"),
-        (read_xyz, XYZ.replace("comment\n", ""), "the second line is a comment"),
-        (read_xyz, XYZ.replace("Cl", "Xx"), ":4: 'Xx' is not an element"),
-        (read_xyz, XYZ.replace("1.27", "nan"), ":4: 'nan' is not a number"),
-        (read_xyz, XYZ.replace("H 0", "H 1.0 0"), ":3: expected an element and three"),
-        (read_xyz, XYZ.replace("comment", CELL + ' pbc="T T T"'), ":2: the structure is periodic"),
-        (read_xyz, XYZ.replace("comment", CELL), ":2: the structure is periodic"),
-        (read_xyz, "2\n\nH 1.0 0 0 0\nCl 17.0 0 0 1.27", ":3: the second of 5 columns"),
-        (read_xyz, "2\n\n1 1 0 0 0\n2 17 0 0 1.27", ":3: the second of 5 columns"),
-        (read_xyz, "501\n\n" + "H 0 0 0\n" * 501, "limit of 500"),
+        (read_geometry, XYZ.replace("2", "3", 1), ":1: the file counts 3 atoms, but has 2"),
+        (read_geometry, XYZ + "H 0 0 3\n", ":5: the file counts 2 atoms, but has 3"),
+        (read_geometry, XYZ * 2, ":5: a second frame"),
+        (read_geometry, XYZ.replace("comment\n", ""), "the second line is a comment"),
+        (read_geometry, XYZ.replace("Cl", "Xx"), ":4: 'Xx' is not an element"),
+        (read_geometry, XYZ.replace("1.27", "nan"), ":4: 'nan' is not a number"),
+        (read_geometry, XYZ.replace("H 0", "H 1.0 0"), ":3: expected an element and three"),
+        (
+            read_geometry,
+            XYZ.replace("comment", CELL + ' pbc="T T T"'),
+            ":2: the structure is periodic",
+        ),
+        (read_geometry, XYZ.replace("comment", CELL), ":2: the structure is periodic"),
+        (read_geometry, "2\n\nH 1.0 0 0 0\nCl 17.0 0 0 1.27", ":3: the second of 5 columns"),
+        (read_geometry, "2\n\n1 1 0 0 0\n2 17 0 0 1.27", ":3: the second of 5 columns"),
+        (read_geometry, "501\n\n" + "H 0 0 0\n" * 501, "limit of 500"),
         (read_ladders, TABLE + "A,T,-1.5,-0.3\n", ":4: A at X = 3 was already given on line 3"),
         (read_ladders, TABLE.replace(".", ","), ":2: .*decimal commas"),
         (read_ladders, TABLE.replace("-1.0", '"-1,234"'), "decimals or thousands"),
-        (read_ladders, TABLE.replace("e_corr", "e_corr (kcal/mol)"), "the columns must be"),
+        (read_ladders, TABLE.replace("e_corr", "e_corr (kcal/mol)"), "e_scf has no unit"),
         (read_ladders, TABLE.replace("A,3", "A,2.5"), "not a cardinal"),
         (read_ladders, "system,cardinal,e_scf,e_corr,e_total\nA,2,-1,-1,-3\n", "not the sum"),
     ],
@@ -139,11 +147,11 @@ def test_a_blank_energy_is_a_missing_point(saved):
     ],
 )
 def test_layouts_of_an_xyz_file(saved, text):
-    assert read_xyz(saved(text)).atoms == (("H", 0, 0, 0), ("Cl", 0, 0, 1.27 / BOHR))
+    assert read_geometry(saved(text)).atoms == (("H", 0, 0, 0), ("Cl", 0, 0, 1.27 / BOHR))
 
 
 def test_qm9s_layout():
-    found = read_xyz(ROOT / "tests/inputs/qm9-layout.xyz")
+    found = read_geometry(ROOT / "tests/inputs/qm9-layout.xyz")
     assert found.atoms[2] == ("H", 0.8717 / BOHR, 1.3007 / BOHR, 6.9e-6 / BOHR)
     assert len(found.atoms) == 3 and found.charge is None and len(found.notes) == 2
 

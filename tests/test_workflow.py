@@ -162,7 +162,8 @@ def test_a_job_too_large_for_the_machine_is_said_to_be_so(project):
         f"systems: {{big: {{atoms: '{atoms}'}}}}\n"
         "calculations: {c: {method: ccsd, basis: cc-pVQZ}}"
     )
-    assert "this machine has" in project.run(status=2).stderr
+    said = project.run(status=2).stderr
+    assert "this machine has" in said and "it would fit with the basis cc-pV" in said
     assert [path.name for path in project.folder.glob("results/jobs/*/*")] == ["spec.json"] * 2
 
 

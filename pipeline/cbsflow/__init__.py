@@ -11,16 +11,19 @@ _PUBLIC = {
     "CbsflowWarning": "errors",
     "InputError": "errors",
     "Limit": "analysis.limits",
+    "Results": "run.from_python",
     "basis_set_correction": "api",
     "energy": "api",
     "extrapolate": "api",
     "fit_laws": "numerics.laws",
     "open_results": "api",
 }
-__all__ = list(_PUBLIC)
+__all__ = [*_PUBLIC, "run"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "run":
+        return import_module("cbsflow.run")
     if name not in _PUBLIC:
         raise AttributeError(f"module 'cbsflow' has no attribute {name!r}")
     return getattr(import_module(f"cbsflow.{_PUBLIC[name]}"), name)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import sys
 import warnings
 from importlib import resources
@@ -20,8 +19,6 @@ from cbsflow.io.records import SEPARATOR
 from cbsflow.io.spreadsheet import to_csv
 from cbsflow.io.text import parse_mu
 from cbsflow.run import workflow as flow
-from cbsflow.run.machine import beyond_memory, machine_memory_mb
-from cbsflow.run.resources import minutes
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")]
@@ -55,34 +52,11 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(
 
 @app.command()
 def plan(study: StudyPath) -> None:
-    """Check a study, and list its jobs with their estimated memory and time."""
-    from rich.table import Table
-
-    from cbsflow.report.terminal import plain_console
+    """Check a study, and show its cost, its warnings and its jobs."""
+    from cbsflow.run.preview import print_plan
     from cbsflow.study.plan import make_plan
 
-    found = make_plan(study)
-    users = {job.name: point for point in found.points for job in point.jobs.values()}
-    table = Table(box=None, pad_edge=False)
-    for title in ("job", "system", "X", "state"):
-        table.add_column(title, overflow="fold")
-    for title in ("functions", "threads", "memory (MB)", "time (s)", "limit (min)"):
-        table.add_column(title, justify="right")
-    waiting = flow.waiting_jobs(found)
-    for name, job in found.jobs.items():
-        needs, point = found.estimates[name], users.get(name)
-        place = (point.system, point.cardinal) if point else ("", "")
-        size = job.molecule.functions if job.on else ""
-        costs = (needs.mem_mb, round(needs.seconds), minutes(needs.seconds, needs.threads))
-        state = "to do" if name in waiting else "done"
-        table.add_row(*map(str, (name, *place, state, size, needs.threads, *costs)))
-    plain_console(stderr=False).print(table)
-    cost = sum(needs.seconds for needs in waiting.values()) / 60
-    print(f"{len(found.jobs)} jobs, {len(waiting)} to do: about {cost:.1f} minutes on one core.")
-    if unchecked := flow.unreviewed_jobs(found):
-        print(flow.review_note(unchecked), file=sys.stderr)
-    for note in found.notes + [f"Warning: {problem}" for problem in beyond_memory(waiting)]:
-        print(note, file=sys.stderr)
+    print_plan(make_plan(study))
 
 
 @app.command(context_settings={"allow_extra_args": True})
@@ -95,24 +69,12 @@ def run(
     profile: Annotated[
         str | None, typer.Option(help="slurm, or any Snakemake profile by name or path.")
     ] = None,
+    paths_from: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run a study, or go on with it. Snakemake's own flags may follow `--`."""
-    from snakemake.cli import main as snakemake
+    from cbsflow.run.launch import launch
 
-    root = flow.workflow_root()
-    profiles = root / "workflow" / "profiles"
-    arguments = ["--snakefile", root / "Snakefile", "--workflow-profile", profiles / "default"]
-    if profile:
-        arguments += ["--profile", profiles / profile if profile == "slurm" else profile]
-    else:
-        arguments += ["--resources", f"mem_mb={machine_memory_mb()}"]
-    if cores or not profile:
-        arguments += ["--cores", cores or "all"]
-    if not {"-n", "--dry-run", "--dryrun", "--verbose", "-p"} & set(context.args):
-        arguments += ["--quiet", "rules", "host", "reason"]
-    os.environ[flow.STUDY_VARIABLE] = str(study.absolute())
-    # The last flag takes no list, so a target among the user's words is not swallowed.
-    snakemake([*map(str, arguments), "--keep-going", *context.args])
+    launch(study, cores, profile, context.args, paths_from)
 
 
 @app.command()
@@ -124,10 +86,13 @@ def clean() -> None:
 @app.command()
 def extrapolate(
     table: Annotated[
-        Path, typer.Argument(help="CSV: system, cardinal, and e_scf, e_corr or e_total, in Eh.")
+        Path,
+        typer.Argument(help="CSV: a row for each system and basis, or a column for each basis."),
     ],
     method: Annotated[str, typer.Option(help="The method that gave them, such as ccsd(t).")],
-    basis: Annotated[str, typer.Option(help="The ladder, such as aug-cc-pVXZ.")],
+    basis: Annotated[
+        str | None, typer.Option(help="The ladder, such as aug-cc-pVXZ, unless the table names it.")
+    ] = None,
     mu: Annotated[str, typer.Option(help="Range separation, in 1/bohr.")] = "inf",
     all_electron: Annotated[bool, typer.Option("--all-electron", help="No frozen core.")] = False,
     corrected: Annotated[
@@ -139,25 +104,24 @@ def extrapolate(
     unit: Annotated[
         str | None, typer.Option(help="Of the table: hartree, mEh, kcal/mol, kJ/mol or eV.")
     ] = None,
+    reactions: Annotated[
+        Path | None, typer.Option(help="CSV: name, reaction. Their limits join the output.")
+    ] = None,
 ) -> None:
     """Limits and error bars for energies from any other program, as CSV on standard output."""
-    from cbsflow.analysis.ladder import describe
-    from cbsflow.analysis.limits import limits_table
-    from cbsflow.analysis.plausibility import require_plausible
-    from cbsflow.io.table import read_ladders
+    from cbsflow.analysis.foreign import basis_of, foreign_limits
+    from cbsflow.analysis.ladder import describe, method_word
+    from cbsflow.io.table import read_table
     from cbsflow.io.values import per_hartree
 
     try:
         range_separation = parse_mu(mu)
     except ValueError as error:
         raise InputError(f"--mu: {error}") from None
-    ladders = read_ladders(table, per_hartree(unit or "hartree"))
-    for system, ladder in ladders.items():
-        require_plausible(f"{table}: {system}", ladder, differences, unit_stated=unit is not None)
-    corrected = corrected or any(ladder.correction for ladder in ladders.values())
-    context = describe(method, basis, range_separation, not all_electron, corrected, differences)
-    rows = [(context.method, system, ladder, context) for system, ladder in ladders.items()]
-    sys.stdout.write(to_csv(limits_table(rows)))
+    found = read_table(table, per_hartree(unit) if unit else None, method_word(method))
+    ladder = basis_of(found, basis, table)
+    context = describe(method, ladder, range_separation, not all_electron, corrected, differences)
+    sys.stdout.write(to_csv(foreign_limits(found, table, context, reactions)))
 
 
 @app.command()

@@ -32,6 +32,9 @@ use rule gather_energies as extrapolate_limits with:
     output:
         RUN.folder / "limits.csv",
         RUN.folder / "fits.csv",
+        RUN.folder / "curves.csv",
+        RUN.folder / "errors.csv",
+        RUN.folder / "statistics.csv",
     log:
         RUN.folder / "logs/extrapolate.log",
     params:
@@ -51,9 +54,10 @@ use rule gather_energies as compare_with_paper with:
 
 use rule gather_energies as draw_figures with:
     input:
-        RUN.folder / "limits.csv",
+        rules.extrapolate_limits.output,
     output:
-        directory(RUN.folder / "figures"),
+        # Not their folder, which a kill could leave half full and yet in place.
+        RUN.folder / "figures/index.json",
     log:
         RUN.folder / "logs/draw.log",
     params:

@@ -28,20 +28,30 @@ def combine(dataset: xr.Dataset) -> pd.DataFrame:
     energies.loc[done, parts] = energies.loc[done, parts].fillna(0)
     if WARNING.name not in energies:  # the first release stored it only for CIPSI
         energies[WARNING.name] = ""
-    own_warnings, tables = difference_warnings_of(dataset), []
-    for name, terms in differences_of(dataset).items():
-        rows = energies.loc[energies["system"].isin(terms), [*DIMS, *parts, WARNING.name]]
-        rows[WARNING.name] = list(map(of_system, rows["system"], rows[WARNING.name]))
-        rows[parts] = rows[parts].mul(rows["system"].map(terms), axis=0)
-        rows[squared] **= 2
-        groups = rows.groupby(["calculation", "cardinal", "mu"], sort=False)
-        sums = groups[parts].sum(skipna=False)[groups.size() == len(terms)]
-        sums[squared] **= 0.5
-        cells = groups[WARNING.name].agg(joined).reindex(sums.index)
-        sums[WARNING.name] = [joined([own_warnings.get(name), cell]) for cell in cells]
-        tables.append(sums.reset_index().sort_values(["cardinal", "mu"]).assign(difference=name))
+    own_warnings, every = difference_warnings_of(dataset), differences_of(dataset)
     columns = [*_PLACE, *parts, WARNING.name]
-    return pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
+    terms = pd.DataFrame(
+        [
+            (order, name, system, coefficient, len(own))
+            for order, (name, own) in enumerate(every.items())
+            for system, coefficient in own.items()
+        ],
+        columns=["order", "difference", "system", "coefficient", "count"],
+    )
+    rows = energies[[*DIMS, *parts, WARNING.name]].merge(terms, on="system") if every else terms
+    if rows.empty:
+        return pd.DataFrame(columns=columns)
+    rows[WARNING.name] = list(map(of_system, rows["system"], rows[WARNING.name]))
+    rows[parts] = rows[parts].mul(rows["coefficient"], axis=0)
+    rows[squared] **= 2
+    groups = rows.groupby(["order", *_PLACE], sort=False)
+    sums = groups[parts].sum().where(groups[parts].count().eq(groups.size(), axis=0))
+    sums[squared] **= 0.5
+    sums[WARNING.name] = groups[WARNING.name].agg(joined)
+    sums = sums[groups.size() == groups["count"].first()].reset_index()
+    cells = zip(sums["difference"], sums[WARNING.name], strict=True)
+    sums[WARNING.name] = [joined([own_warnings.get(name), cell]) for name, cell in cells]
+    return sums.sort_values(["order", "cardinal", "mu"], kind="stable")[columns]
 
 
 def differences_table(dataset: xr.Dataset) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cbsflow.analysis.ladder import Context
-from cbsflow.analysis.limits import limits, warning_at
+from cbsflow.analysis.limits import recommended_limit, warning_at
 from cbsflow.chemistry.series import Ladder
 from cbsflow.numerics.laws import Laws, fit_laws
 
@@ -27,7 +27,7 @@ def _fits(ladder: Ladder, context: Context) -> Iterator[tuple[Any, ...]]:
     x = ladder.cardinals
     if len(x) < 3:
         return
-    limit = limits(ladder, context)[0]
+    limit = recommended_limit(ladder, context)
     parts = {"e_corr": (ladder.rest, limit.e_corr), "e_total": (ladder.total, limit.value)}
     for part, (energies, at_limit) in parts.items():
         for reference, errors in (

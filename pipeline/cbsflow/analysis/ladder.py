@@ -30,14 +30,18 @@ class Context:
     usual: bool = True  # frozen core, functional and elements are like those of the calibration
 
 
+def method_word(method: str) -> str:
+    method = method.lower().replace(" ", "")
+    return "hf" if method in ("scf", "rhf", "uhf", "rohf") else method
+
+
 def describe(
     method: str, basis: str, mu: float, frozen_core: bool, corrected: bool, is_difference: bool
 ) -> Context:
     """The context of energies that come from elsewhere. Any wave function's name is accepted."""
     if not mu >= 0:
         raise InputError(f"mu cannot be negative, but is {mu}")
-    method = method.lower().replace(" ", "")
-    method = "hf" if method in ("scf", "rhf", "uhf", "rohf") else method
+    method = method_word(method)
     require_wave_function(method, mu)
     corrected = corrected or "f12" in method
     return Context(method, family(basis), mu, corrected, False, is_difference, frozen_core)

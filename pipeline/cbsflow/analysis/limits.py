@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from cbsflow.analysis import schemes as s
-from cbsflow.analysis.calibration import Calibration, calibration_for, step_size
+from cbsflow.analysis.calibration import Calibration, calibration_for, last_steps, step_size
 from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.ladder import Context
 from cbsflow.analysis.schemes import Cardinals, Energies, Scheme
@@ -33,6 +33,14 @@ class Limit:
     e_corr: float = math.nan
     note: str = ""
     warning: str = ""  # those of the energies that it rests on
+    # Changes of the value that are each about as large as it may be wrong. Unlike the bar they have
+    # signs, so that they can be followed along a curve.
+    steps: tuple[float, ...] = ()
+
+
+def recommended_limit(ladder: Ladder, context: Context) -> Limit:
+    limit = next(_limits(ladder, context))
+    return replace(limit, warning=warning_at(ladder, limit.cardinals))
 
 
 def limits(ladder: Ladder, context: Context) -> list[Limit]:
@@ -48,14 +56,15 @@ def warning_at(ladder: Ladder, cardinals: Cardinals) -> str:
     return joined(cell for cardinal, cell in cells if cardinal in cardinals)
 
 
-def _limits(ladder: Ladder, context: Context) -> list[Limit]:
+def _limits(ladder: Ladder, context: Context) -> Iterator[Limit]:
     x = ladder.cardinals
     if len(x) < 2:
         note = f"a limit needs at least 2 cardinal numbers, and there is {len(x) or 'none'}"
-        return [Limit("none", x, recommended=True, note=note)]
+        yield Limit("none", x, recommended=True, note=note)
+        return
     if context.method == "hf" or context.mu == 0:
         ladder = replace(ladder, scf=ladder.total)
-    best = _recommended(ladder, context)
+    yield (best := _recommended(ladder, context))
     others = [
         _apply(scheme, ladder, slice(first, first + points))
         for points in (2, 3)
@@ -63,7 +72,7 @@ def _limits(ladder: Ladder, context: Context) -> list[Limit]:
         for scheme in _schemes(ladder, context, x[first : first + points])
         if scheme.points == points
     ]
-    return [best, *(o for o in others if (o.scheme, o.cardinals) != (best.scheme, best.cardinals))]
+    yield from (o for o in others if (o.scheme, o.cardinals) != (best.scheme, best.cardinals))
 
 
 def _schemes(ladder: Ladder, context: Context, x: Cardinals) -> Iterator[Scheme]:
@@ -143,6 +152,7 @@ def _recommended(ladder: Ladder, context: Context) -> Limit:
         recommended=True,
         calibrated=calibration is not None,
         note=note,
+        steps=last_steps(ladder),
     )
 
 
@@ -164,13 +174,13 @@ def _cautious_bar(ladder: Ladder, context: Context) -> tuple[float, str]:
 def limits_table(found: Iterable[tuple[str, str, Ladder, Context]]) -> pd.DataFrame:
     rows = [
         {"calculation": calculation, "quantity": quantity, "mu": context.mu}
-        | asdict(limit)
+        | vars(limit)
         | {"cardinals": " ".join(map(str, limit.cardinals))}
         | {"kind": "difference" if context.is_difference else "system"}
         for calculation, quantity, ladder, context in found
         for limit in limits(ladder, context)
     ]
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).drop(columns="steps")
     for unit, factor in PER_HARTREE.items():
         table[unit] = table["value"] * factor
         table[f"uncertainty_{unit}"] = table["uncertainty"] * factor

@@ -75,16 +75,13 @@ class Point:
     cardinal: int
     mu: float
     frozen: int
-    jobs: dict[str, Job]  # by kind, the SCF first
+    molecule: Molecule
+    jobs: dict[str, Job]  # by kind, the SCF first; none for a bare nucleus
     warnings: tuple[str, ...] = ()  # those that are known beforehand
 
     @property
     def scf(self) -> Job:
         return next(iter(self.jobs.values()))
-
-    @property
-    def molecule(self) -> Molecule:
-        return self.scf.molecule
 
     @property
     def correlation(self) -> Job | None:

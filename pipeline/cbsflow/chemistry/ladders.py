@@ -7,6 +7,10 @@ MAX_CARDINAL = 9
 _DUNNING = re.compile(r"(?<=v)([dtq2-9xn])(?=z)|(?<=v\()([dtq2-9xn])(?=\+d\))", re.IGNORECASE)
 _KARLSRUHE = re.compile(r"(?<=def2)-?(sv\(?p\)?|[tqxn]zvpp?)", re.IGNORECASE)
 _JENSEN = re.compile(r"pc[a-z]*-([0-4nx])$", re.IGNORECASE)
+_SHORTHAND = re.compile(
+    r"(?P<diffuse>aug-?|a)?p?(?P<valence>(?:w?c)?v)?\(?(?P<size>[dtq2-9])(?P<tight>\+d)?\)?z",
+    re.IGNORECASE,
+)
 
 
 def parse_cardinal(word: str) -> int:
@@ -48,6 +52,31 @@ def cardinal_of(name: str) -> int:
     if _JENSEN.search(name):
         return int(size) + 1
     return 2 if size == "S" else parse_cardinal(size)
+
+
+def ladder_of(name: str) -> str:
+    """The ladder that a fixed basis belongs to; any other name as it is."""
+    if _JENSEN.search(name):
+        return name[:-1] + "n"
+    if found := _KARLSRUHE.search(name):
+        return _KARLSRUHE.sub("-XZVPP" if found[1][0] in "sS" else f"-X{found[1][1:]}", name)
+    return _DUNNING.sub("X", name, count=1)
+
+
+def parse_size(word: str) -> tuple[int, str]:
+    """The cardinal and, if it tells one, the ladder of 3, X=3, TZ, aVTZ or cc-pVTZ.
+
+    Raises ValueError.
+    """
+    word = re.sub(r"^[XxNnLl]\s*=?\s*(?=\d)", "", word.strip())
+    if short := _SHORTHAND.fullmatch(word):
+        diffuse, valence, tight = short["diffuse"], short["valence"] or "", short["tight"]
+        size = "(X+d)" if tight else "X"
+        ladder = f"{'aug-' * bool(diffuse)}cc-p{valence.upper() or 'V'}{size}Z".replace("W", "w")
+        return parse_cardinal(short["size"]), ladder if diffuse or valence else ""
+    if cardinal := cardinal_of(word):
+        return cardinal, ladder_of(word)
+    return parse_cardinal(word.replace(",", ".")), ""
 
 
 def family(name: str) -> str:

@@ -114,11 +114,14 @@ def make_system(atoms: tuple[Atom, ...], charge: int, multiplicity: int | None) 
             f"place ({distance[i, j]:.2g} Å apart)"
         )
     electrons = System(atoms, charge, 1).electrons
-    if electrons < 1:
+    is_lone = np.count_nonzero(~ghost) == 1
+    if electrons == 0 and is_lone:  # a bare nucleus, whose energy is 0
+        multiplicity = multiplicity or 1
+    elif electrons < 1:
         raise ValueError(f"a charge of {charge:+d} leaves no electrons")
     if multiplicity is None:
         multiplicity = 1 + electrons % 2
-        if np.count_nonzero(~ghost) == 1:
+        if is_lone:
             configuration = ground_configuration(electrons + charge, charge)
             if configuration is None:
                 raise ValueError(

@@ -39,9 +39,11 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     write_text(path, to_json(content))
 
 
-def to_text(content: Any, indent: int | None = None) -> str:
+def to_text(content: Any, indent: int | None = None, ascii_only: bool = True) -> str:
     """JSON for an attribute of a dataset, or for standard output."""
-    return json.dumps(content, indent=indent, default=lambda value: value.tolist())
+    return json.dumps(
+        content, indent=indent, ensure_ascii=ascii_only, default=lambda value: value.tolist()
+    )
 
 
 def from_text(text: str) -> Any:

@@ -1,6 +1,7 @@
 """Lines that hold an atom, in a file or in the `atoms` key."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from cbsflow.chemistry.elements import GHOST, NUMBERS, SYMBOLS
@@ -13,6 +14,8 @@ MAX_ATOMS = 500
 MAX_COORDINATE = 1e6
 _ISOTOPE = re.compile(r"[DT]\d*", re.IGNORECASE)  # a nucleus's mass does not enter its energy
 
+Line = tuple[int, str]
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -24,6 +27,23 @@ class Geometry:
     mentioned: int | None = None  # a multiplicity that free text names, and may not mean
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    fragments: tuple[int, ...] = ()  # the atoms in each
+    fragment_charges: tuple[int, ...] = ()
+    fragment_multiplicities: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One of a file's geometries. It is read on demand, so that a bad one spoils no other."""
+
+    where: str  # the file and its first line
+    read: Callable[[], Geometry]  # raises InputError
+    name: str = ""  # if the file says that it is one
+    title: str = ""  # free text, which may serve as one
+
+
+def numbered_lines(text: str) -> list[Line]:
+    return [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
 
 
 def parse_element(word: str) -> str:

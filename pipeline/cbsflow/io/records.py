@@ -1,5 +1,6 @@
 """What is stored of a job and of a study. `store` writes these as JSON, and reads them back."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -69,6 +70,7 @@ class SystemRecord:
     formula: str
     charge: int
     multiplicity: int
+    ghosts: bool = False
 
     @property
     def elements(self) -> list[str]:
@@ -96,6 +98,27 @@ class PointRecord:
     values: dict[str, Value]  # the quantities that are known without computing
     jobs: dict[str, str]  # the name of its job of each kind
 
+    @property
+    def label(self) -> str:
+        size = f", X = {self.cardinal}" if self.cardinal else ""
+        return f"{self.calculation}, {self.system}{size}" + f", mu = {self.mu:g}" * (
+            self.mu < math.inf
+        )
+
+
+@dataclass(frozen=True)
+class ScanRecord:
+    """The points of one curve: of a system, or of a difference that names it."""
+
+    variable: str
+    values: list[float]
+    points: list[str]
+    is_distance: bool = False  # some atoms move apart in step with the variable
+    lengths: list[float] = field(default_factory=list)  # of a diatomic, in bohr
+    mass: float = 0.0  # its reduced mass, in dalton
+    is_difference: bool = False
+    weight: float = 1.0  # the coefficient of the scanned system
+
 
 @dataclass(frozen=True)
 class PlanRecord:
@@ -111,3 +134,14 @@ class PlanRecord:
     points: list[PointRecord]
     paper_jobs: dict[str, str]  # by label
     difference_warnings: dict[str, str]  # those that no system has
+    curves: dict[str, ScanRecord]
+    references: dict[str, dict[str, float]]  # by set and reaction, in hartree
+    left_out: dict[str, str]  # the cause, by what is not computed
+
+    @property
+    def users(self) -> dict[str, str]:
+        """By job: what it is first needed for."""
+        found = {name: label for label, name in self.paper_jobs.items()}
+        for point in self.points:
+            found |= {name: point.label for name in point.jobs.values() if name not in found}
+        return found

@@ -1,11 +1,16 @@
 """CSV files in which users' names stay text."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = tuple("=+-@")
+_TEXT_COLUMNS = (
+    *("calculation", "system", "quantity", "difference", "set", "recipe", "term", "cardinals"),
+    *("row", "column", "agrees", "note", "warning", "state", "next_state", "variable"),
+)
 
 
 def to_csv(table: "pd.DataFrame") -> str:
@@ -20,3 +25,14 @@ def to_csv(table: "pd.DataFrame") -> str:
 def as_written(cell: str) -> str:
     """A cell of such a file, without the apostrophe that it was given."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def read_csv(path: Path) -> "pd.DataFrame":
+    """A table of ours. Names stay text, even NA or 1e3, and an empty one is empty text."""
+    import pandas as pd
+
+    text = dict.fromkeys(_TEXT_COLUMNS, as_written)
+    table = pd.read_csv(path, converters=text, keep_default_na=False, na_values=[""])
+    present = [name for name in _TEXT_COLUMNS if name in table]
+    table[present] = table[present].astype(object).where(table[present].notna(), "")
+    return table

@@ -19,6 +19,7 @@ from cbsflow.io.records import (
     PointRecord,
     Result,
     Review,
+    ScanRecord,
     Spec,
     SystemRecord,
     Usage,
@@ -88,6 +89,13 @@ class JobFolder:
         content = read_json(self.path / FAILURE)
         return content["cause"] if content else None
 
+    def cause(self) -> str:
+        """Of its having no result."""
+        if (self.path / LOG).exists():
+            stopped = "it was stopped from outside (a signal, or a limit on memory or time)"
+            return self.failure() or stopped
+        return self.failure() or "it has not run"
+
     def write_failure(self, cause: str) -> None:
         write_json(self.path / FAILURE, {"cause": cause})
 
@@ -136,6 +144,7 @@ def write_plan(folder: Path, plan: PlanRecord) -> None:
     content = vars(plan) | {
         "systems": {name: vars(system) for name, system in plan.systems.items()},
         "calculations": _calculations_content(plan.calculations),
+        "curves": {name: vars(curve) for name, curve in plan.curves.items()},
         "points": [vars(point) | {"mu": repr(point.mu)} for point in plan.points],
     }
     write_if_changed(folder / PLAN, to_json(content))
@@ -149,6 +158,7 @@ def read_plan(folder: Path) -> PlanRecord:
     del content["format"]
     content["systems"] = {name: SystemRecord(**s) for name, s in content["systems"].items()}
     content["calculations"] = _read_calculations(content["calculations"])
+    content["curves"] = {name: ScanRecord(**c) for name, c in content["curves"].items()}
     content["points"] = [PointRecord(**p | {"mu": float(p["mu"])}) for p in content["points"]]
     return PlanRecord(**content)
 
@@ -179,3 +189,8 @@ def write_notes(folder: Path, notes: list[str]) -> None:
 def read_notes(folder: Path) -> list[str]:
     content = read_json(folder / NOTES)
     return content["notes"] if content else []
+
+
+def has_current_report(folder: Path) -> bool:
+    plan, report = folder / PLAN, folder / "report.html"
+    return plan.exists() and report.exists() and report.stat().st_mtime >= plan.stat().st_mtime

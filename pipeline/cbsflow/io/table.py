@@ -1,117 +1,131 @@
 """Energies from another program, as a table that a person or a spreadsheet wrote."""
 
-import csv
-import re
+import math
 from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cbsflow.chemistry.ladders import parse_cardinal
+from cbsflow.chemistry.ladders import family, parse_size
 from cbsflow.chemistry.series import Ladder
 from cbsflow.errors import InputError
-from cbsflow.io.text import UNDECODED, parse_number, read_text
+from cbsflow.io import values
+from cbsflow.io.sheet import Sheet, name_in, read_sheet
+from cbsflow.io.table_header import EXPECTED, Header, Source, energy_named, interpret, score
 
-MAX_MB = 10
 MAX_SYSTEMS = 10_000
-_ENERGIES = ("e_scf", "e_corr", "e_correction", "e_total")
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "—", "–")
-_EXPECTED = "system, cardinal, and either e_scf and e_corr, or e_total"
+_MOST_PROBLEMS = 50
+_ROUNDING = 1e-4  # hartree
 
 
-def read_ladders(path: Path, per_hartree: float = 1.0) -> dict[str, Ladder]:
-    """By system, in hartree. A row whose energies are blank is a missing point."""
-    lines = read_text(path, MAX_MB).split("\n")
-    start, delimiter, header = _find_header(path, lines)
-    wanted = [name for name in _ENERGIES if name in header]
-    if not {"e_scf", "e_corr"} <= set(wanted) and "e_total" not in wanted:
-        raise InputError(f"{path}:{start + 1}: the columns must be {_EXPECTED}")
-    points: dict[str, dict[int, tuple[int, dict[str, float]]]] = defaultdict(dict)
-    problems = []
-    for number, line in enumerate(lines[start + 1 :], start=start + 2):
+@dataclass
+class Table:
+    ladders: dict[str, Ladder]  # by system, in hartree
+    basis: str  # the ladder that its labels tell, if any
+    unit_stated: bool
+
+
+@dataclass
+class _Point:
+    line: int
+    energies: dict[str, float] = field(default_factory=dict)  # hartree; NaN where blank
+
+
+def read_table(path: Path, per_hartree: float | None = None, method: str = "") -> Table:
+    """A point whose energies are blank is missing."""
+    sheet = read_sheet(path, partial(score, method=method), EXPECTED)
+    header = interpret(sheet, method)
+    points: dict[str, dict[int, _Point]] = defaultdict(dict)
+    bases: dict[str, str] = {}  # by family
+    problems: list[str] = []
+    for number, cells in sheet.rows(problems):
+        labels = {what: cells[k] for what, k in header.labels.items()}
         try:
-            cells = _split(line, delimiter)
-            if not any(cells) or cells[0].startswith("#") or _names(cells) == header:
-                continue
-            system, cardinal, energies = _parse_row(cells, header, wanted, delimiter != ",")
-            if cardinal in points[system]:
-                first = points[system][cardinal][0]
-                raise ValueError(f"{system} at X = {cardinal} was already given on line {first}")
-            points[system][cardinal] = (number, energies)
-        except (ValueError, csv.Error) as error:
+            for source in header.sources:
+                system, (cardinal, basis), energy = _place(source, labels, path, method)
+                point = points[system].setdefault(cardinal, _Point(number))
+                if energy in point.energies:
+                    raise ValueError(
+                        f"{system} at X = {cardinal} was already given on line {point.line}"
+                    )
+                unit = _unit(sheet, source, labels, per_hartree)
+                point.energies[energy] = sheet.number(cells[source.column]) / unit
+                if basis:
+                    bases.setdefault(family(basis), basis)
+        except ValueError as error:
             problems.append(f"{path}:{number}: {error}")
         if len(points) > MAX_SYSTEMS:
             raise InputError(f"{path}: more than the limit of {MAX_SYSTEMS:,} systems")
+    if len(bases) > 1:
+        problems.insert(0, f"{path}: it mixes {' and '.join(bases.values())}; keep one ladder")
     if problems or not points:
-        raise InputError(*problems[:50] or [f"{path}: there are no rows below the header"])
-    return {system: _ladder(rows, per_hartree) for system, rows in points.items()}
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.strip().strip("|") if delimiter in " |" else line
-    if delimiter == "|" and re.fullmatch(r"[-:| ]*", line):
-        return []
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
-
-
-def _names(cells: list[str]) -> list[str]:
-    """Column names, whatever their case and spacing, and with or without the unit hartree."""
-    bare = (
-        re.sub(r"\s*[(\[/]\s*(eh|e_h|hartrees?|ha|a\.?u\.?)\s*[)\]]?$", "", c.lower())
-        for c in cells
+        raise InputError(
+            *problems[:_MOST_PROBLEMS] or [f"{path}: there are no rows below the header"]
+        )
+    ladders = {system: _ladder(path, own, method) for system, own in points.items()}
+    return Table(
+        ladders, next(iter(bases.values()), ""), bool(per_hartree) or _states_unit(sheet, header)
     )
-    return [re.sub(r"[ -]+", "_", name.lstrip("# ")) for name in bare]
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    for start, line in enumerate(lines[:100]):
-        for delimiter in ",;\t| ":
-            header = _names(_split(line[:10_000], delimiter))
-            if {"system", "cardinal"} <= set(header) and any(n.startswith("e_") for n in header):
-                for name in ("system", "cardinal", *_ENERGIES):
-                    if header.count(name) > 1:
-                        raise InputError(f"{path}:{start + 1}: the column {name} is given twice")
-                return start, delimiter, header
-    raise InputError(f"{path}: found no header with the columns {_EXPECTED}")
+def _place(
+    source: Source, labels: dict[str, str], path: Path, method: str
+) -> tuple[str, tuple[int, str], str]:
+    """The system, the size and the energy of a cell. Raises ValueError."""
+    energy = source.energy
+    if "part" in labels and energy in ("", "e_total"):
+        energy = energy_named(labels["part"], method)
+        if not energy:
+            raise ValueError(f"{labels['part']!r} is not scf, corr, total or the method")
+    system = source.system or name_in(labels.get("system", path.stem), "system")
+    return system, source.size or parse_size(labels["cardinal"]), energy or "e_total"
 
 
-def _parse_row(
-    cells: list[str], header: list[str], wanted: list[str], decimal_comma: bool
-) -> tuple[str, int, dict[str, float]]:
-    named = max(k for k, name in enumerate(header) if name) + 1
-    if any(cells[len(header) :]) or len(cells) < named:
-        hint = "; are there decimal commas?" if len(cells) > len(header) else ""
-        raise ValueError(f"{len(cells)} cells under a header of {len(header)}{hint}")
-    row = dict(zip(header, cells, strict=False))
-    if not row["system"]:
-        raise ValueError("the system has no name")
-    if UNDECODED in row["system"]:
-        raise ValueError("the name is in an unknown encoding; save the file as UTF-8")
-    energies = {name: _energy(row[name], decimal_comma) for name in wanted}
-    if "e_scf" in energies and "e_corr" in energies:
-        total = energies["e_scf"] + energies["e_corr"] + energies.get("e_correction", 0.0)
-        if abs(total - energies.get("e_total", total)) > 1e-4:
-            raise ValueError("e_total is not the sum of its parts")
-        if np.isnan(total) and not np.isnan(energies.get("e_total", total)):
-            raise ValueError("e_total is given but a part of it is blank; drop those columns")
-        energies["e_total"] = total
-    return row["system"], parse_cardinal(row["cardinal"].replace(",", ".")), energies
+def _unit(sheet: Sheet, source: Source, labels: dict[str, str], given: float | None) -> float:
+    of_row = values.per_hartree(labels["unit"]) if labels.get("unit") else None
+    stated = {unit for unit in (sheet.columns[source.column].per_hartree, of_row, given) if unit}
+    if len(stated) > 1:
+        raise InputError(f"two units are stated for {sheet.columns[source.column].title}")
+    # A unit in one title alone might be meant for all.
+    if not stated and any(column.per_hartree not in (None, 1.0) for column in sheet.columns):
+        raise InputError(f"{sheet.columns[source.column].title} has no unit, but others have")
+    return stated.pop() if stated else 1.0
 
 
-def _energy(cell: str, decimal_comma: bool) -> float:
-    if cell.lower() in _MISSING:
-        return np.nan
-    if re.fullmatch(r"\W?[1-9]\d{0,2},\d{3}", cell) and not decimal_comma:
-        raise ValueError(f"in {cell!r} the comma may mark decimals or thousands; use a point")
-    return parse_number(cell, decimal_comma=True)
+def _states_unit(sheet: Sheet, header: Header) -> bool:
+    titles = (sheet.columns[source.column].per_hartree for source in header.sources)
+    return "unit" in header.labels or any(titles)
 
 
-def _ladder(rows: dict[int, tuple[int, dict[str, float]]], per_hartree: float) -> Ladder:
-    cardinals = tuple(x for x in sorted(rows) if not np.isnan(rows[x][1]["e_total"]))
-    columns = {
-        n: np.array([rows[x][1].get(n, np.nan) for x in cardinals]) / per_hartree for n in _ENERGIES
-    }
-    scf = None if np.isnan(columns["e_scf"]).any() else columns["e_scf"]
-    correction = float(np.nan_to_num(columns["e_correction"][-1:]).sum())
-    return Ladder(cardinals, columns["e_total"], scf, correction)
+def _total(energies: dict[str, float], method: str) -> float:
+    """Raises ValueError."""
+    given = energies.get("e_total", math.nan)
+    if "e_scf" not in energies or "e_corr" not in energies:
+        if "e_total" not in energies and method != "hf":
+            raise ValueError("a point needs e_scf and e_corr, or e_total")
+        return energies.get("e_total", energies.get("e_scf", math.nan))
+    total = energies["e_scf"] + energies["e_corr"] + energies.get("e_correction", 0.0)
+    if abs(total - given) > _ROUNDING:
+        raise ValueError("e_total is not the sum of its parts")
+    if math.isnan(total) and not math.isnan(given):
+        raise ValueError("e_total is given but a part of it is blank; drop those columns")
+    return total
+
+
+def _ladder(path: Path, points: dict[int, _Point], method: str) -> Ladder:
+    totals = {}
+    for cardinal, point in sorted(points.items()):
+        try:
+            totals[cardinal] = _total(point.energies, method)
+        except ValueError as error:
+            raise InputError(f"{path}:{point.line}: {error}") from None
+    cardinals = tuple(x for x, total in totals.items() if not math.isnan(total))
+
+    def column(name: str) -> np.ndarray:
+        return np.array([points[x].energies.get(name, math.nan) for x in cardinals])
+
+    scf = None if np.isnan(column("e_scf")).any() else column("e_scf")
+    correction = float(np.nan_to_num(column("e_correction")[-1:]).sum())
+    return Ladder(cardinals, np.array([totals[x] for x in cardinals]), scf, correction)

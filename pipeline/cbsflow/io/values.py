@@ -51,7 +51,8 @@ def positive(word: str) -> float:
 
 def per_hartree(unit: str) -> float:
     """How many of a unit of energy make one hartree."""
-    plain = re.sub(r"[\s_·.]|per", "", unit.lower()).replace("/", "").replace("mol-1", "mol")
+    plain = re.sub(r"[\s_·.]|per", "", unit.lower()).replace("/", "")
+    plain = re.sub(r"mole?(\^?[-−⁻][1¹])?$", "mol", plain)
     if plain not in _UNITS:
         raise InputError(f"{unit!r} is not a unit; choose from hartree, mEh, kcal/mol, kJ/mol, eV")
     return _UNITS[plain]

@@ -8,7 +8,11 @@ from typing import NamedTuple
 from cbsflow.analysis.doubts import split
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.io import store
+from cbsflow.io.records import PlanRecord
 from cbsflow.io.spreadsheet import as_written
+
+NO_LIMIT = "no limit"
+_FEW = 30
 
 
 class Answer(NamedTuple):
@@ -18,12 +22,16 @@ class Answer(NamedTuple):
     quantity: str
     is_difference: bool
     mu: str
-    has_value: bool
+    has_value: bool  # at the limit
     by_unit: dict[str, str]  # the value with its bar
     scheme: str
     cardinals: str
     note: str
     warnings: list[str]
+
+    def shown(self, unit: str, symbol: str) -> str:
+        number = self.by_unit[unit]
+        return number if number == NO_LIMIT else f"{number} {symbol}"
 
 
 class Failure(NamedTuple):
@@ -36,51 +44,115 @@ class Failure(NamedTuple):
 def with_bar(value: float, uncertainty: float) -> str:
     """To two digits of the uncertainty."""
     if math.isnan(value):
-        return "no limit"
+        return NO_LIMIT
     decimals = min(8, max(0, 1 - math.floor(math.log10(uncertainty)))) if uncertainty > 0 else 6
     return f"{value:.{decimals}f} ± {uncertainty:.{decimals}f}"
 
 
+class Well(NamedTuple):
+    """The minimum of a curve: at the limit, or else in the largest basis."""
+
+    calculation: str
+    system: str
+    mu: str
+    basis: str
+    minimum: str  # with its variable; empty if there is none
+    energy: str
+    omega: str
+    note: str
+    warnings: list[str]
+
+
+def wells(folder: Path) -> list[Well]:
+    scans = store.read_plan(folder).curves
+    last = {(r["calculation"], r["system"], r["mu"]): r for r in rows_of(folder / "curves.csv")}
+    return [_well(row, scans[row["system"]].is_difference) for row in last.values()]
+
+
+def _well(row: dict[str, str], is_difference: bool) -> Well:
+    def shown(name: str, decimals: int, unit: str = "", factor: float = 1.0) -> str:
+        value, bar = (factor * float(row[n] or "nan") for n in (name, f"uncertainty_{name}"))
+        number = f"{value:.{decimals}f}" if math.isnan(bar) else with_bar(value, bar)
+        return "" if math.isnan(value) else number + unit
+
+    energy = (3, " kcal/mol", PER_HARTREE["kcal_per_mol"]) if is_difference else (6, " Eh", 1.0)
+    return Well(
+        row["calculation"],
+        row["system"],
+        _mu(row),
+        f"X = {row['cardinal']}" if row["cardinal"] else "limit",
+        row["minimum"] and f"{row['variable']} = {shown('minimum', 4)}",
+        shown("e_minimum", *energy),
+        shown("omega", 1, " cm⁻¹"),
+        row["note"],
+        split(row["warning"]),
+    )
+
+
+def rows_of(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            {key: as_written(cell) for key, cell in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def _mu(row: dict[str, str]) -> str:
+    return f"{float(row['mu']):g}".replace("inf", "∞")
+
+
 def recommended(folder: Path) -> list[Answer]:
-    with (folder / "limits.csv").open(encoding="utf-8", newline="") as file:
-        return [_answer(row) for row in csv.DictReader(file) if row["recommended"] == "True"]
+    """For a calculation in one basis, the value there."""
+    answers, values = [], {}
+    for name, column, value in (
+        ("energies", "system", "e_total"),
+        ("differences", "difference", "value"),
+    ):
+        for row in rows_of(folder / f"{name}.csv"):
+            values[row["calculation"], row[column], _mu(row), row["cardinal"]] = row[value]
+    for row in rows_of(folder / "limits.csv"):
+        if row["recommended"] == "True":
+            own = values.get((row["calculation"], row["quantity"], _mu(row), row["cardinals"]))
+            answers.append(_answer(row, float(own or "nan")))
+    return answers
 
 
-def _answer(row: dict[str, str]) -> Answer:
+def headline(answers: list[Answer], plan: PlanRecord) -> list[Answer]:
+    """Without the points of curves, and without the totals where those would crowd out the rest."""
+    on_curves = {point for scan in plan.curves.values() for point in scan.points}
+    for difference in on_curves & plan.differences.keys():
+        on_curves |= plan.differences[difference].keys()
+    kept = [answer for answer in answers if answer.quantity not in on_curves]
+    differences = [answer for answer in kept if answer.is_difference]
+    return differences if differences and len(kept) > _FEW else kept
+
+
+def _answer(row: dict[str, str], in_one_basis: float) -> Answer:
     columns = {unit: (unit, f"uncertainty_{unit}") for unit in PER_HARTREE}
     columns["hartree"] = ("value", "uncertainty")
+    by_unit = {u: with_bar(*(float(row[n] or "nan") for n in pair)) for u, pair in columns.items()}
+    if not (row["value"] or math.isnan(in_one_basis)):
+        by_unit = {unit: f"{factor * in_one_basis:.3f}" for unit, factor in PER_HARTREE.items()}
+        by_unit["hartree"] = f"{in_one_basis:.6f}"
     return Answer(
-        as_written(row["calculation"]),
-        as_written(row["quantity"]),
+        row["calculation"],
+        row["quantity"],
         row["kind"] == "difference",
-        f"{float(row['mu']):g}".replace("inf", "∞"),
+        _mu(row),
         bool(row["value"]),
-        {unit: with_bar(*(float(row[n] or "nan") for n in pair)) for unit, pair in columns.items()},
+        by_unit,
         row["scheme"],
         row["cardinals"],
         row["note"],
-        split(as_written(row["warning"])),
+        split(row["warning"]),
     )
 
 
 def failures(folder: Path) -> list[Failure]:
     """The jobs without a result, but for those that only wait for another."""
-    plan = store.read_plan(folder)
-    users = {name: label for label, name in plan.paper_jobs.items()}
-    for p in plan.points:
-        label = f"{p.calculation}, {p.system}, X = {p.cardinal}, mu = {p.mu}"
-        users |= {name: label for name in p.jobs.values() if name not in users}
+    users = store.read_plan(folder).users
     missing = {name: job for name in users if not (job := store.job_folder(name)).result()}
     return [
-        Failure(name, users[name], _cause(job), job.path / store.LOG)
+        Failure(name, users[name], job.cause(), job.path / store.LOG)
         for name, job in missing.items()
         if job.spec().parent not in missing
     ]
-
-
-def _cause(job: store.JobFolder) -> str:
-    if cause := job.failure():
-        return cause
-    if (job.path / store.LOG).exists():
-        return "it was stopped from outside (a signal, or a limit on memory or time)"
-    return "it has not run"

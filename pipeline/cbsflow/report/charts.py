@@ -1,7 +1,7 @@
 """What a figure shows, apart from how it is drawn."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from cbsflow.analysis.dataset import DIMS
-from cbsflow.analysis.ladder import ladders_of
-from cbsflow.analysis.limits import limits
+from cbsflow.analysis.ladder import Context
+from cbsflow.analysis.limits import recommended_limit
+from cbsflow.chemistry.series import Ladder
 from cbsflow.chemistry.units import PER_HARTREE
 
 
@@ -30,6 +31,7 @@ class Panel:
     curves: list[Curve]
     log: str = ""  # the axes that are logarithmic: x, y or xy
     ylim: tuple[float, float] | None = None
+    names: list[str] | None = None  # of the places 0, 1, … along x
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Chart:
     caption: str
     panels: list[Panel]
     data: xr.Dataset | None = None  # saved beside the figure
+    section: str = ""  # of the report, if it shows an answer
 
 
 def curves_over(array: xr.DataArray, label: str, style: str = "o-", x: str = "") -> list[Curve]:
@@ -50,11 +53,11 @@ def mu_label(mu: float) -> str:
     return "Coulomb" if math.isinf(mu) else f"μ = {mu:g}"
 
 
-def convergence_charts(dataset: xr.Dataset) -> Iterator[Chart]:
+def convergence_charts(ladders: Iterable[tuple[str, str, Ladder, Context]]) -> Iterator[Chart]:
     """For each calculation and quantity, the distance from the recommended limit."""
     panels: dict[tuple[str, str], list[Panel]] = {}
-    for calculation, quantity, ladder, context in ladders_of(dataset):
-        limit = limits(ladder, context)[0]
+    for calculation, quantity, ladder, context in ladders:
+        limit = recommended_limit(ladder, context)
         unit, factor = ("mEh", 1e3)
         if context.is_difference:
             unit, factor = "kcal/mol", PER_HARTREE["kcal_per_mol"]

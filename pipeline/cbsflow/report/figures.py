@@ -1,6 +1,7 @@
 """Charts drawn with Matplotlib."""
 
 import re
+import shutil
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -39,6 +40,8 @@ _STYLE: Any = {
 def save_charts(charts: Iterable[Chart], folder: Path, left_out: int = 0) -> None:
     """A PNG file for each, its data as netCDF if it has any, and an index of the captions."""
     captions: dict[str, str] = {}
+    sections: dict[str, str] = {}
+    shutil.rmtree(folder, ignore_errors=True)
     for chart in charts:
         stem = re.sub(r"[^A-Za-z0-9+-]+", "_", chart.name)[:100]
         while f"{stem}.png".lower() in map(str.lower, captions):
@@ -49,7 +52,10 @@ def save_charts(charts: Iterable[Chart], folder: Path, left_out: int = 0) -> Non
             with atomic(folder / f"{stem}.nc") as path:
                 chart.data.to_netcdf(path)
         captions[f"{stem}.png"] = chart.caption
-    write_text(folder / INDEX, to_text({"captions": captions, "left_out": left_out}))
+        sections[f"{stem}.png"] = chart.section
+    write_text(
+        folder / INDEX, to_text({"captions": captions, "sections": sections, "left_out": left_out})
+    )
 
 
 def _draw(chart: Chart, path: Path) -> None:
@@ -57,23 +63,31 @@ def _draw(chart: Chart, path: Path) -> None:
     rows = -(-len(chart.panels) // columns)
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
-        figure = Figure(figsize=(3.6 * max(columns, 1.4), 3.3 * rows), layout="constrained")
+        figure = Figure(
+            figsize=(3.6 * max(columns, 1.4 + bool(chart.section) / 2), 3.3 * rows),
+            layout="constrained",
+        )
         for k, panel in enumerate(chart.panels, start=1):
             _draw_panel(figure.add_subplot(rows, columns, k), panel)
         figure.savefig(path, dpi=130)
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
+    drawn = []
     for curve in panel.curves:
         errors = None if curve.errors is None else np.asarray(curve.errors)
-        axes.errorbar(
-            np.asarray(curve.x), np.asarray(curve.y), errors, fmt=curve.style, label=curve.label
+        drawn.append(
+            axes.errorbar(np.asarray(curve.x), np.asarray(curve.y), errors, fmt=curve.style)
         )
     axes.set_title(panel.title[:50], parse_math=False)
-    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
+    axes.set_xlabel(panel.xlabel, parse_math=False)
+    axes.set_ylabel(panel.ylabel)
     if "x" in panel.log:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
+    elif panel.names:
+        axes.set_xticks(range(len(panel.names)), panel.names, rotation=90, parse_math=False)
+        axes.axhline(0, color="black", linewidth=0.6)
     elif all(np.asarray(curve.x).dtype.kind == "i" for curve in panel.curves):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if "y" in panel.log:
@@ -82,4 +96,10 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_ylim(*panel.ylim)
     if 0 < len(panel.curves) <= 12:
         columns = 3 if max(len(curve.label) for curve in panel.curves) < 13 else 2
-        axes.legend(frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2)}
+        labels = [curve.label[:40] for curve in panel.curves]
+        legend = axes.legend(
+            drawn, labels, frameon=False, ncols=columns, **{} if panel.names else place
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)

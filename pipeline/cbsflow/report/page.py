@@ -1,6 +1,7 @@
 """The report: one page that needs no other file and no network."""
 
 import base64
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,15 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from cbsflow.analysis.dataset import DIMS, calculations_of, energies_table, notes_of, quantities_of
-from cbsflow.analysis.differences import differences_table
+from cbsflow.analysis.dataset import DIMS, notes_of, quantities_of
+from cbsflow.io import store
 from cbsflow.io.formats import from_text
-from cbsflow.report.answers import failures, recommended
+from cbsflow.io.spreadsheet import read_csv
+from cbsflow.report.answers import failures, recommended, wells
+from cbsflow.report.methods import methods_paragraph
 
 MAX_ROWS = 600  # of one table; the CSV files have them all
+MAX_ANSWERS = 5000
 
 
 def render(dataset: xr.Dataset, folder: Path) -> str:
@@ -22,45 +26,54 @@ def render(dataset: xr.Dataset, folder: Path) -> str:
         loader=jinja2.PackageLoader("cbsflow.report", "."), autoescape=True, trim_blocks=True
     )
     environment.filters["cell"] = _cell
-    index = from_text((folder / "figures/index.json").read_text())
-    figures = [
-        (caption, base64.b64encode((folder / "figures" / name).read_bytes()).decode())
-        for name, caption in index["captions"].items()
-    ]
-    energies = energies_table(dataset)
-    shown = [*DIMS, *(quantity.name for quantity in quantities_of(dataset) if quantity.in_report)]
-    limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note", "warning"]
-    tables = {
-        "differences.csv": ("Differences in each basis", differences_table(dataset)),
-        "energies.csv": ("Energies (Eh)", energies[shown]),
-        "limits.csv": ("Limits by every scheme (Eh)", _read(folder / "limits.csv")[limits]),
-        "fits.csv": ("Power and exponential laws", _read(folder / "fits.csv")),
-    }
+    environment.tests["warning"] = lambda note: note.startswith("Warning")
+    plan, index = store.read_plan(folder), from_text((folder / "figures/index.json").read_text())
+    figures = defaultdict(list)
+    for name, caption in index["captions"].items():
+        png = base64.b64encode((folder / "figures" / name).read_bytes()).decode()
+        figures[index["sections"][name]].append((caption, png))
     answers = recommended(folder)
-    attrs = dataset.attrs
+    on_curves = {point for scan in plan.curves.values() for point in scan.points}
+    versions = {k.removeprefix("version_"): v for k, v in dataset.attrs.items() if "version_" in k}
     return environment.get_template("report.html.j2").render(
-        study=attrs["study"],
-        differences=[row for row in answers if row.is_difference],
-        totals=[row for row in answers if not row.is_difference],
+        study=plan.study,
+        differences=[a for a in answers if a.is_difference and a.quantity not in on_curves],
+        totals=[a for a in answers if not a.is_difference and a.quantity not in on_curves],
+        wells=wells(folder),
+        statistics=read_csv(folder / "statistics.csv"),
         failures=failures(folder),
         notes=notes_of(dataset),
         figures=figures,
         figures_left_out=index["left_out"],
-        tables=tables,
+        tables=_tables(dataset, folder),
         max_rows=MAX_ROWS,
-        comparison=_read(folder / "comparison.csv") if attrs["paper"] else None,
-        calculations={name: c.settings for name, c in calculations_of(dataset).items()},
-        versions={
-            key.removeprefix("version_"): value
-            for key, value in attrs.items()
-            if key.startswith("version_")
-        },
+        max_answers=MAX_ANSWERS,
+        comparison=read_csv(folder / "comparison.csv") if plan.paper else None,
+        calculations={name: c.settings for name, c in plan.calculations.items()},
+        methods=methods_paragraph(plan, answers, versions),
+        versions=versions,
     )
 
 
-def _read(path: Path) -> pd.DataFrame:
-    text = dict.fromkeys(("calculation", "quantity", "row", "column", "cardinals", "agrees"), str)
-    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+def _tables(dataset: xr.Dataset, folder: Path) -> dict[str, tuple[str, pd.DataFrame]]:
+    """By their files."""
+    energies = [
+        *DIMS,
+        *(quantity.name for quantity in quantities_of(dataset) if quantity.in_report),
+    ]
+    limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note", "warning"]
+    chosen = {
+        "differences.csv": ("Differences in each basis", None),
+        "errors.csv": ("Errors against the references (kcal/mol)", None),
+        "curves.csv": ("Minima in each basis", None),
+        "energies.csv": ("Energies (Eh)", energies),
+        "limits.csv": ("Limits by every scheme (Eh)", limits),
+        "fits.csv": ("Power and exponential laws", None),
+    }
+    return {
+        file: (title, read_csv(folder / file)[columns or slice(None)])
+        for file, (title, columns) in chosen.items()
+    }
 
 
 def _cell(value: Any) -> str:

@@ -7,7 +7,8 @@ from rich.console import Console
 from rich.table import Table
 
 from cbsflow.io import store
-from cbsflow.report.answers import failures, recommended
+from cbsflow.io.text import shorten
+from cbsflow.report.answers import Answer, Well, failures, headline, recommended, rows_of, wells
 
 MAX_ROWS = 60
 
@@ -20,28 +21,54 @@ def plain_console(stderr: bool) -> Console:
     return console
 
 
+def _print_table(console: Console, titles: list[str], rows: list[list[str]], file: Path) -> None:
+    if rows:
+        table = Table(*titles, box=None)
+        for row in rows[:MAX_ROWS]:
+            table.add_row(*row)
+        console.print(table)
+    if len(rows) > MAX_ROWS:
+        console.print(f"… and {len(rows) - MAX_ROWS} more in {file}")
+
+
+def _remarks(row: Answer | Well) -> str:
+    return "; ".join(filter(None, ["see the warning" if row.warnings else "", row.note]))
+
+
+def _print_answers(console: Console, folder: Path) -> None:
+    rows = []
+    for a in headline(recommended(folder), store.read_plan(folder)):
+        limit = a.shown("kcal_per_mol", "kcal/mol") if a.is_difference else a.shown("hartree", "Eh")
+        rows.append([a.calculation, a.quantity, a.mu, limit, a.scheme, a.cardinals, _remarks(a)])
+    titles = ["calculation", "quantity", "μ", "limit (95 %)", "scheme", "X", ""]
+    _print_table(console, titles, rows, folder / "limits.csv")
+    rows = [[*well[:7], _remarks(well)] for well in wells(folder)]
+    titles = ["calculation", "curve", "μ", "basis", "minimum", "energy", "ω", ""]
+    _print_table(console, titles, rows, folder / "curves.csv")
+    figures = ["mean_error", "mean_absolute_error", "rms_error", "max_error"]
+    rows = [
+        [r["set"], r["calculation"], r["mu"].replace("inf", "∞"), r["count"]]
+        + [f"{float(r[name] or 'nan'):.2f}" for name in figures]
+        for r in rows_of(folder / "statistics.csv")
+    ]
+    titles = ["set", "calculation", "μ", "count", "mean (kcal/mol)", "absolute", "rms", "largest"]
+    _print_table(console, titles, rows, folder / "statistics.csv")
+
+
 def print_summary(folder: Path) -> None:
     console = plain_console(stderr=True)
-    plan, report = folder / store.PLAN, folder / "report.html"
-    if report.exists() and report.stat().st_mtime >= plan.stat().st_mtime:
-        rows = recommended(folder)
-        table = Table("calculation", "quantity", "μ", "limit (95 %)", "scheme", "X", "", box=None)
-        for row in rows[:MAX_ROWS]:
-            unit, symbol = ("kcal_per_mol", "kcal/mol") if row.is_difference else ("hartree", "Eh")
-            limit = f"{row.by_unit[unit]} {symbol}" if row.has_value else row.by_unit[unit]
-            place = (row.calculation, row.quantity, row.mu)
-            remarks = ["see the warning" if row.warnings else "", row.note]
-            table.add_row(
-                *place, limit, row.scheme, row.cardinals, "; ".join(filter(None, remarks))
-            )
-        console.print(table)
-        if len(rows) > MAX_ROWS:
-            console.print(f"… and {len(rows) - MAX_ROWS} more in {folder / 'limits.csv'}")
-        for note in store.read_notes(folder):
+    if store.has_current_report(folder):
+        _print_answers(console, folder)
+        notes = store.read_notes(folder)
+        for note in notes[:MAX_ROWS]:
             console.print(note, soft_wrap=True)
-        console.print(f"Report: {report}", soft_wrap=True)
+        if len(notes) > MAX_ROWS:
+            console.print(f"… and {len(notes) - MAX_ROWS} more notes in the report")
+        console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)
     if shutil.disk_usage(folder).free < 1e5:
         console.print("The disk is full. Free some room, and run the same command again.")
+    if left_out := store.read_plan(folder).left_out:
+        console.print(f"Left out, for the causes above: {shorten(', '.join(left_out), 200)}")
     missing = failures(folder)
     lost = [job for job in missing if job.log.exists()]
     if len(missing) > len(lost):

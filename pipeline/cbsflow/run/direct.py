@@ -30,7 +30,7 @@ from cbsflow.study.schema import Calculation, calculation_from
 
 
 @dataclass(frozen=True)
-class _Solved:
+class Solved:
     calculation: Calculation
     point: Point
     reference: Reference
@@ -57,10 +57,10 @@ def compute(
         raise InputError(f"{word!r} is not known; {suggest(word, offered)}")
     scratch = Scratch(mol.max_memory, lib.num_threads())
     with scratch.reusing(), blas_threads_for(mol.nao if mol.natm else 0):
-        return _correlated(_solve(mol, keys, state, scratch), scratch).finding()
+        return _correlated(solve(mol, keys, state, scratch), scratch).finding()
 
 
-def _correlated(solved: _Solved, scratch: Scratch) -> _Solved:
+def _correlated(solved: Solved, scratch: Scratch) -> Solved:
     if others := [job for job in solved.point.jobs.values() if job.method.role is Role.ADDITION]:
         raise InputError(f"energy() does not offer {others[0].method.name}")
     if job := solved.point.correlation:
@@ -78,7 +78,7 @@ def correction(
     from cbsflow.correction.interaction import determinant_interaction
 
     keys = {**keys, "method": "mp2", "correction": functional}
-    solved = _solve(mol, keys, state, Scratch(mol.max_memory))
+    solved = solve(mol, keys, state, Scratch(mol.max_memory))
     energy = 0.0
     if job := solved.point.jobs.get("correction"):
         frozen = job.options.frozen
@@ -92,14 +92,14 @@ def correction(
     return energy, solved.finding()[1]
 
 
-def _solve(
-    mol: gto.Mole, keys: Mapping[str, object], state: str | None, scratch: Scratch
-) -> _Solved:
+def solve(mol: gto.Mole, keys: Mapping[str, object], state: str | None, scratch: Scratch) -> Solved:
     calculation = calculation_from(keys)
     try:
         molecule = molecule_of(mol)
         for element, basis in named_bases(mol):
             require_suitable(basis, element, str(calculation.keys["relativity"]))
+        if not molecule.system.electrons:
+            raise ValueError("it has no electrons; a bare nucleus has the energy 0")
         system = with_irrep(molecule.system, state) if state else molecule.system
         # PySCF's default spin cannot be told from a chosen one.
         warnings = [
@@ -115,7 +115,7 @@ def _solve(
         return _remembered_state(system, irrep, mol.max_memory)
 
     reference, values = solve_in_state(mol, state_of(mol, options, choose), options, scratch)
-    return _Solved(calculation, point, reference, values)
+    return Solved(calculation, point, reference, values)
 
 
 @lru_cache(maxsize=256)

@@ -21,6 +21,7 @@ from cbsflow.errors import CalculationError, InputError
 from cbsflow.io import store
 from cbsflow.io.files import lock
 from cbsflow.io.records import Result, Usage, Value
+from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.task import Task
 
 log = logging.getLogger("cbsflow")
@@ -48,6 +49,9 @@ def _compute(task: Task) -> Result:
     started = time.perf_counter()
     if task.spec.parent and not task.parent.folder.result():
         raise CalculationError(f"it needs {task.spec.parent}, which has no result")
+    needed, there = task.spec.estimate.fixed_mb, machine_memory_mb()
+    if needed > there:
+        raise CalculationError(f"it needs at least {needed} MB, and this machine has {there}")
     values = _values(task)
     usage = resource.getrusage(resource.RUSAGE_SELF)
     used = Usage(

@@ -39,6 +39,13 @@ class _Alarm:
         self.wake(0)
 
 
+def given_up(scheduler: Any) -> set[str]:
+    """The names of the jobs that have had their last attempt."""
+    failed = list(getattr(scheduler, "failed", ()))
+    jobs = [job for entry in failed for job in (entry.jobs if entry.is_group() else [entry])]
+    return {name for job in jobs if (name := (job.wildcards_dict or {}).get("job"))}
+
+
 def calm(scheduler: Any) -> None:
     """The limit itself stays in force. A scheduler that is built otherwise is left as it is."""
     limiter = getattr(scheduler, "job_rate_limiter", None)

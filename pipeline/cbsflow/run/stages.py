@@ -12,7 +12,7 @@ from cbsflow.catalogue.method import resolve
 from cbsflow.errors import InputError, refuse
 from cbsflow.io import store
 from cbsflow.io.files import atomic, write_text
-from cbsflow.io.spreadsheet import to_csv
+from cbsflow.io.spreadsheet import read_csv, to_csv
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,13 +39,25 @@ def gather_energies(folder: Path) -> None:
 
 
 def extrapolate_limits(folder: Path) -> None:
+    from cbsflow.analysis.answers import answers_of
+    from cbsflow.analysis.curves import curves_of, curves_table
     from cbsflow.analysis.fits import fits_table
     from cbsflow.analysis.ladder import ladders_of
     from cbsflow.analysis.limits import limits_table
+    from cbsflow.analysis.statistics import errors_table, statistics_table
 
-    ladders = list(ladders_of(_dataset(folder)))
-    write_text(folder / "limits.csv", to_csv(limits_table(ladders)))
-    write_text(folder / "fits.csv", to_csv(fits_table(ladders)))
+    plan, ladders = store.read_plan(folder), list(ladders_of(_dataset(folder)))
+    answers = answers_of(ladders)
+    errors = errors_table(answers, plan.references)
+    tables = {
+        "limits": limits_table(ladders),
+        "fits": fits_table(ladders),
+        "curves": curves_table(curves_of(answers, plan.curves)),
+        "errors": errors,
+        "statistics": statistics_table(errors, plan.references),
+    }
+    for name, table in tables.items():
+        write_text(folder / f"{name}.csv", to_csv(table))
 
 
 def compare_with_paper(folder: Path) -> None:
@@ -60,14 +72,28 @@ def compare_with_paper(folder: Path) -> None:
 
 
 def draw_figures(folder: Path) -> None:
+    from cbsflow.analysis.answers import answers_of
     from cbsflow.analysis.comparison import paper_results
+    from cbsflow.analysis.curves import curves_of
+    from cbsflow.analysis.ladder import ladders_of
+    from cbsflow.report.answer_charts import curve_charts, error_charts
     from cbsflow.report.charts import convergence_charts, selection_charts
     from cbsflow.report.figures import save_charts
 
     plan, dataset, charts = store.read_plan(folder), _dataset(folder), []
     if plan.paper:
         charts += resolve(catalogue.every_paper()[plan.paper].charts)(dataset, paper_results(plan))
-    kinds = [list(convergence_charts(dataset)), list(selection_charts(dataset))]
+    ladders = list(ladders_of(dataset))
+    # A curve or a set has a figure of its own, in place of one for each of its members.
+    shown = {point for scan in plan.curves.values() for point in scan.points}
+    for reaction in (name for own in plan.references.values() for name in own):
+        shown |= {reaction, *plan.differences.get(reaction, ())}
+    kinds = [
+        list(curve_charts(curves_of(answers_of(ladders), plan.curves))),
+        list(error_charts(read_csv(folder / "errors.csv"))),
+        list(convergence_charts(ladder for ladder in ladders if ladder[1] not in shown)),
+        list(selection_charts(dataset)),
+    ]
     charts += [chart for kind in kinds for chart in kind[:MAX_CHARTS]]
     save_charts(charts, folder / "figures", sum(len(kind[MAX_CHARTS:]) for kind in kinds))
 
@@ -81,8 +107,9 @@ def write_report(folder: Path) -> None:
 def check_jobs(folder: Path) -> None:
     from cbsflow.report.answers import failures
 
-    if lost := failures(folder):
-        raise InputError(*(f"{job.job}: {job.cause}" for job in lost))
+    lost = {job.job: job.cause for job in failures(folder)} | store.read_plan(folder).left_out
+    if lost:
+        raise InputError(*(f"{what}: {cause}" for what, cause in lost.items()))
 
 
 _ANALYSIS = (gather_energies, extrapolate_limits, compare_with_paper, draw_figures, write_report)

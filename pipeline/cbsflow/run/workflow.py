@@ -1,11 +1,10 @@
 """The beginning and the end of a run: the study laid out on disk, and its last words."""
 
-import atexit
-import os
 import subprocess
 import sys
-from dataclasses import dataclass
-from functools import cache
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -13,22 +12,52 @@ from cbsflow.errors import InputError, refuse
 from cbsflow.io import store
 from cbsflow.io.files import lock
 from cbsflow.io.records import Estimate
-from cbsflow.run.machine import beyond_memory
+from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.resources import marker
-from cbsflow.run.scheduler import calm
+from cbsflow.run.scheduler import calm, given_up
+from cbsflow.run.screen import Screen
 
 if TYPE_CHECKING:
+    from cbsflow.run.watch import Watch
     from cbsflow.study.plan import Plan
 
-STUDY_VARIABLE = "CBSFLOW_STUDY"  # how `cbsflow run` names the study, past Snakemake's own YAML
 
-
-@dataclass(frozen=True)
+@dataclass
 class Run:
-    folder: Path
-    markers: list[str]
-    waiting: dict[str, Estimate]  # the jobs that had no result when the run began
-    paper: str | None
+    plan: "Plan"
+    directory: Path = field(default_factory=Path.cwd)
+    screen: Screen | None = None
+    watch: "Watch | None" = None
+    began: bool = False  # whether Snakemake found anything to do
+    refused: bool = False
+
+    @property
+    def folder(self) -> Path:
+        return store.RESULTS / self.plan.name
+
+    @property
+    def markers(self) -> list[str]:
+        return [marker(name) for name in self.plan.jobs]
+
+    @property
+    def paper(self) -> str | None:
+        return self.plan.study.paper
+
+    def aloud(self) -> AbstractContextManager[None]:
+        return self.screen.restored() if self.screen else nullcontext()
+
+
+@dataclass
+class Command:
+    """What `cbsflow run` tells the Snakefile that it calls, past Snakemake's reading of YAML."""
+
+    study: Path | None = None
+    folder: Path | None = None  # that the study's paths start from
+    quiet: bool = False  # whether Snakemake's own output goes to a log
+    run: Run | None = None  # the answer
+
+
+COMMAND = Command()
 
 
 def workflow_root() -> Path:
@@ -41,19 +70,19 @@ def workflow_root() -> Path:
 def start(snakemake: Any) -> Run:
     """Plan the study and lay its jobs out. Bad input ends the process, without a traceback."""
     default = Path(snakemake.basedir) / "config/config.yaml"
-    chosen = list(snakemake.overwrite_configfiles) or [default]
-    if STUDY_VARIABLE in os.environ:
-        chosen = [os.environ[STUDY_VARIABLE]]
+    chosen = (
+        [COMMAND.study] if COMMAND.study else list(snakemake.overwrite_configfiles) or [default]
+    )
     dry_run = snakemake.output_settings.dryrun
     try:
         if len(chosen) > 1:
             raise InputError("give one study file at a time")
         run = _start(Path(chosen[0]), dry_run)
+        if COMMAND.quiet and not dry_run:
+            run.screen = Screen(run.folder / "logs/snakemake.log")
     except (InputError, OSError) as error:
         refuse(error)
-    # `cbsflow run` has the last word, also where Snakemake finds nothing to do and calls no hook.
-    if STUDY_VARIABLE in os.environ and not dry_run:
-        atexit.register(_summarise, run.folder)
+    COMMAND.run = None if dry_run else run
     return run
 
 
@@ -67,7 +96,7 @@ def _hold_results(wait: bool) -> IO[str]:
 def _start(study: Path, dry_run: bool) -> Run:
     from cbsflow.study.plan import make_plan
 
-    plan = make_plan(study)
+    plan = make_plan(study, COMMAND.folder)
     for note in plan.notes:
         print(note, file=sys.stderr)
     try:
@@ -80,9 +109,8 @@ def _start(study: Path, dry_run: bool) -> Run:
         print(review_note(unchecked), file=sys.stderr)
         if not dry_run:
             _review(unchecked, plan)
-    markers = [marker(name) for name in plan.jobs]
-    run = Run(store.RESULTS / plan.name, markers, waiting_jobs(plan), plan.study.paper)
-    _lay_out(plan, run)
+    run = Run(plan)
+    _lay_out(plan, run.folder)
     return run
 
 
@@ -113,23 +141,62 @@ def _review(names: list[str], plan: "Plan") -> None:
             print(f"{name} is computed again: {review.fault}.", file=sys.stderr)
 
 
-def _lay_out(plan: "Plan", run: Run) -> None:
+def _lay_out(plan: "Plan", folder: Path) -> None:
     """Make each marker say truly whether its job has a result."""
+    waiting = waiting_jobs(plan)
     for name in plan.jobs:
         ended = Path(marker(name))
-        if name in run.waiting:
+        if name in waiting:
             ended.unlink(missing_ok=True)
         elif not ended.exists():
             ended.touch()
-    store.write_plan(run.folder, plan.record())
+    store.write_plan(folder, plan.record())
 
 
 def begin(snakemake: Any, run: Run | None) -> None:
-    """Just before the first job. Ends a local run if this machine cannot hold one of its jobs."""
+    """Just before the first job. Ends a local run if its memory cannot hold one of them."""
     calm(snakemake.scheduler)
-    if run and snakemake.local_exec and (problems := beyond_memory(run.waiting)):
-        atexit.unregister(_summarise)
-        refuse(InputError(*problems))
+    if run is None:
+        return
+    run.began, waiting = True, waiting_jobs(run.plan)
+    if snakemake.local_exec:
+        with run.aloud():
+            _require_room(run, waiting, snakemake.global_resources.get("mem_mb"))
+    if run.screen and waiting:
+        _watch(run, waiting, snakemake)
+
+
+def _require_room(run: Run, waiting: dict[str, Estimate], limit: Any) -> None:
+    from cbsflow.study.room import misfits
+
+    machine, given = machine_memory_mb(), getattr(limit, "value", limit)
+    room = (given, "this run") if given and given < machine else (machine, "this machine")
+    found = misfits(run.plan, waiting, *room)
+    # A set's molecule that the machine cannot hold fails by itself, as soon as its job starts.
+    alone = [m for m in found if m.expendable and waiting[m.job].fixed_mb > machine]
+    if len(alone) < len(found):
+        run.refused = True
+        refuse(InputError(*(misfit.message for misfit in found)))
+    for misfit in alone:
+        print(f"Warning: {misfit.message}.", file=sys.stderr)
+
+
+def _watch(run: Run, waiting: dict[str, Estimate], snakemake: Any) -> None:
+    from cbsflow.report.progress import display_on
+    from cbsflow.run.watch import Watch, Watched
+
+    assert run.screen
+    labels = {
+        name: f"{name.partition('_')[0]} for {user}"
+        for name, user in run.plan.record().users.items()
+    }
+    cores = snakemake.cores if snakemake.local_exec else snakemake.nodes
+    display = display_on(run.screen.stream)
+    run.watch = Watch(
+        display, min(cores or 1, len(waiting)), partial(given_up, snakemake.scheduler)
+    )
+    run.watch.add({n: Watched(labels[n], e.seconds, e.threads) for n, e in waiting.items()})
+    run.watch.thread.start()
 
 
 def finish(run: Run | None, failed: bool) -> None:
@@ -139,8 +206,31 @@ def finish(run: Run | None, failed: bool) -> None:
     if failed and not all(Path(path).exists() for path in run.markers):
         command = [sys.executable, "-P", "-m", "cbsflow.run.stages", "analyse", str(run.folder)]
         subprocess.run(command, check=False)
-    if STUDY_VARIABLE not in os.environ:
+    if not COMMAND.study:
         _summarise(run.folder)
+
+
+def conclude(run: Run, failed: bool) -> None:
+    """The last word of `cbsflow run`, also where Snakemake had nothing to do and called no hook."""
+    from cbsflow.report.answers import failures
+
+    if run.watch:
+        run.watch.stop()
+    if run.screen:
+        run.screen.restore()
+    if run.refused:
+        return
+    if run.screen and not (failed or run.began):
+        print("Nothing to be done.", file=sys.stderr)
+    lost = run.plan.study.left_out or any(job.log.exists() for job in failures(run.folder))
+    explained = lost and store.has_current_report(run.folder)
+    if run.screen and failed and not explained:
+        heading = f"Snakemake stopped. The end of {run.screen.log}:"
+        print(heading, *run.screen.last_words(), sep="\n  ", file=sys.stderr)
+        for log in sorted(run.folder.glob("logs/*.log")):
+            if log != run.screen.log and (said := log.read_text(errors="replace").strip()):
+                print(f"{log}: {said.splitlines()[-1]}", file=sys.stderr)
+    _summarise(run.folder)
 
 
 def _summarise(folder: Path) -> None:

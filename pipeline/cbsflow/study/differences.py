@@ -1,7 +1,7 @@
 """Every difference as a linear combination of systems, with the systems that it brings along."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -10,11 +10,25 @@ from cbsflow.chemistry.system import Atom, System, make_system
 from cbsflow.study.scans import held
 from cbsflow.study.schema import DifferenceEntry, SystemEntry
 
+_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True)
 class Difference:
     terms: dict[str, float]
     named: tuple[str, ...]  # the systems that the user wrote; the others were added
+    electrons: float | None = None  # those that a reaction sets free; a sum need not say
+
+    def doubts(self, name: str, systems: dict[str, System]) -> Iterator[str]:
+        if left := self.imbalance(systems):
+            listed = ", ".join(f"{count:+g} {element}" for element, count in left.items())
+            yield f"the atoms of {name} do not balance ({listed})"
+        charge = sum(c * systems[system].charge for system, c in self.terms.items())
+        if self.electrons is not None and abs(charge - self.electrons) > _ROUNDING:
+            yield (
+                f"the charge of {name} does not balance; if an electron is meant, write e- "
+                f"({charge - self.electrons:+g})"
+            )
 
     def imbalance(self, systems: dict[str, System]) -> dict[str, float]:
         """The atoms that are left over."""
@@ -22,7 +36,7 @@ class Difference:
         for name, coefficient in self.terms.items():
             for element, count in systems[name].composition.items():
                 left[element] += coefficient * count
-        return {element: count for element, count in left.items() if abs(count) > 1e-6}
+        return {element: count for element, count in left.items() if abs(count) > _ROUNDING}
 
 
 def named_systems(entry: DifferenceEntry) -> tuple[str, ...]:
@@ -41,9 +55,12 @@ def at_point(entry: DifferenceEntry, names: Mapping[str, str]) -> DifferenceEntr
 
 
 def expand(
-    entry: DifferenceEntry, systems: dict[str, System], entries: dict[str, SystemEntry]
+    entry: DifferenceEntry,
+    systems: Mapping[str, System],
+    entries: Mapping[str, SystemEntry],
+    name_for: Callable[[str, System], str],
 ) -> Difference:
-    """Adds any atoms or fragments to `systems`. Raises ValueError."""
+    """`name_for` adds an atom or a fragment to the study, if it is new. Raises ValueError."""
     named = named_systems(entry)
     if entry.terms:
         return Difference(dict(entry.terms), named)
@@ -54,12 +71,7 @@ def expand(
         sign, parts = 1.0, _fragments(named[0], whole, entries[named[0]], entry.counterpoise)
     terms = {named[0]: sign}
     for wish, part in parts:
-        name = next((known for known, system in systems.items() if system == part), None)
-        if name is None:
-            name = wish
-            while name in systems or name in entries:
-                name += "'"
-            systems[name] = part
+        name = name_for(wish, part)
         terms[name] = terms.get(name, 0.0) - sign
     return Difference(terms, named)
 

@@ -1,114 +1,147 @@
-"""A study file, read and checked, with all of its problems collected."""
+"""A study file, read and checked."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from cbsflow.chemistry.system import System
-from cbsflow.errors import InputError
+from cbsflow.chemistry.system import Atom, System
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.io.reactions import PROTON, Reaction, parse_reaction, read_reactions
+from cbsflow.io.records import SEPARATOR
 from cbsflow.io.text import suggest
-from cbsflow.io.yamlfile import Document, read_yaml
-from cbsflow.study import differences
-from cbsflow.study.differences import Difference
-from cbsflow.study.schema import Calculation, DifferenceEntry, SystemEntry, validate
-from cbsflow.study.systems import describe
+from cbsflow.io.yamlfile import read_yaml
+from cbsflow.study import differences, scans
+from cbsflow.study.schema import DifferenceEntry, SetEntry, SystemEntry, validate
+from cbsflow.study.sets import members_of
+from cbsflow.study.study import Study
+from cbsflow.study.systems import Described, describe, users_path
+
+_PROTON = System((Atom("H", 0.0, 0.0, 0.0),), 1, 1)
 
 
-@dataclass
-class Study:
-    """Entries with a problem are left out, so that the rest can still be checked."""
-
-    document: Document
-    paper: str | None
-    systems: dict[str, System] = field(default_factory=dict)
-    calculations: dict[str, Calculation] = field(default_factory=dict)
-    differences: dict[str, Difference] = field(default_factory=dict)
-    written: list[str] = field(default_factory=list)  # the systems that the file itself names
-    scans: dict[str, list[str]] = field(default_factory=dict)  # the names of their points
-    warnings: dict[str, list[str]] = field(default_factory=dict)  # by system
-    difference_warnings: dict[str, str] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def folder(self) -> Path:
-        return self.document.path.parent
-
-    @contextmanager
-    def checking(self, *keys: str) -> Iterator[None]:
-        """Record a refusal under these keys of the file, and go on."""
-        try:
-            yield
-        except InputError as error:
-            self.problems += error.problems
-        except ValueError as error:
-            self.problems.append(f"{self.document.where(*keys)}: {error}")
-
-    def points_of(self, names: Iterable[str]) -> list[str]:
-        """The names, with each scan's replaced by those of its points."""
-        return [point for name in names for point in self.scans.get(name, [name])]
-
-    def differences_of(self, calculation: Calculation) -> dict[str, Difference]:
-        chosen = set(self.points_of(calculation.systems or self.written))
-        return {name: d for name, d in self.differences.items() if chosen.issuperset(d.named)}
-
-    def systems_of(self, calculation: Calculation) -> list[str]:
-        wanted = set(self.points_of(calculation.systems or self.written))
-        wanted.update(s for d in self.differences_of(calculation).values() for s in d.terms)
-        return [name for name in self.systems if name in wanted]
-
-
-def load_study(path: Path) -> Study:
+def load_study(path: Path, folder: Path | None = None) -> Study:
+    """Its paths start from `folder`, or else from its own."""
     document = read_yaml(path)
     file, problems = validate(document)
-    study = Study(document, file.paper, problems=document.problems + problems)
-    study.written = list(next(v for k, v in document.content.items() if k.lower() == "systems"))
-    for name in [*study.written, *file.calculations, *file.differences]:
+    study = Study(document, folder or path.parent, file.paper)
+    study.problems = document.problems + problems
+    sections = {key.lower(): value or {} for key, value in document.content.items()}
+    study.written = list(sections.get("systems", ()))
+    for name in [*study.written, *file.sets, *file.calculations, *file.differences]:
         if not name or not name.isprintable():
             study.problems.append(f"{path}: the name {name!r} must be one line of visible text")
-    entries: dict[str, SystemEntry] = dict(file.systems)
+    study.entries = dict(file.systems)
     for name, entry in file.systems.items():
         with study.checking("systems", name):
-            entries |= dict.fromkeys(_add_systems(study, name, entry), entry)
+            _add_system(study, name, entry)
+    for name, members in file.sets.items():
+        with study.checking("sets", name, "geometries"):
+            _add_set(study, name, members)
+    if len(study.sets) < len(sections.get("sets", ())):  # nothing can be said of unknown names
+        return study
+    known = dict.fromkeys([*study.written, *study.points_of(study.scans), *study.left_out])
     for name, calculation in file.calculations.items():
         with study.checking("calculations", name, "systems"):
-            _require_systems(calculation.systems or [], study)
+            _require_known(calculation.systems or [], {**known, **study.sets})
             study.calculations[name] = calculation
     for name, wish in file.differences.items():
         with study.checking("differences", name):
-            _add_differences(study, name, wish, entries)
+            if wish.reaction:
+                _add_reaction(study, name, parse_reaction(wish.reaction, known), known)
+            else:
+                _require_known(differences.named_systems(wish), known)
+                _add_differences(study, name, wish)
+    for name, members in file.sets.items():
+        with study.checking("sets", name, "reactions"):
+            _add_reactions(study, name, members, known)
     _check_differences(study)
     return study
 
 
-def _add_systems(study: Study, name: str, entry: SystemEntry) -> list[str]:
+def _add(study: Study, found: Described) -> None:
+    for name, system in found.systems.items():
+        study.add(name, system)
+        study.entries[name], study.warnings[name] = found.entry, found.warnings
+
+
+def _add_system(study: Study, name: str, entry: SystemEntry) -> None:
     found = describe(name, entry, study.folder, study.document.where("systems", name, "atoms"))
     if entry.scan:
         if taken := found.systems.keys() & set(study.written):
             raise ValueError(f"its point {min(taken)!r} has the name of another system")
         study.scans[name] = list(found.systems)
-    study.systems |= found.systems
+        study.curves[name] = scans.record(entry, found.systems)
+    _add(study, found)
     study.notes += found.notes
-    study.warnings |= dict.fromkeys(found.systems, found.warnings)
-    return list(found.systems)
 
 
-def _add_differences(
-    study: Study, name: str, wish: DifferenceEntry, entries: dict[str, SystemEntry]
-) -> None:
-    """One, or one for each point of the scans that it names."""
-    named = differences.named_systems(wish)
-    _require_systems(named, study)
-    if not study.systems.keys() >= set(study.points_of(named)):
+def _add_set(study: Study, name: str, entry: SetEntry) -> None:
+    members = members_of(entry, study.folder)
+    if name in study.entries or name in members.sound:
+        raise ValueError(f"a system has this set's name, {name!r}")
+    for member, found in members.sound.items():
+        if member not in study.entries:
+            _add(study, found)
+            study.written.append(member)
+            study.expendable.add(member)
+        elif study.systems.get(member) != found.systems[member]:
+            raise ValueError(f"{member!r} is also the name of another system, which differs")
+    study.sets[name] = list(members.sound)
+    study.left_out |= members.bad
+
+
+def _add_reactions(study: Study, name: str, entry: SetEntry, known: Collection[str]) -> None:
+    if not entry.reactions:
         return
+    path = users_path(study.folder, entry.reactions)
+    for row in read_reactions(path, known, entry.unit, PER_HARTREE["kcal_per_mol"]):
+        if row.name in study.differences:
+            study.problems.append(f"{row.where}: another difference is called {row.name!r}")
+        _add_reaction(study, row.name, row.reaction, known)
+        if not math.isnan(row.reference):
+            study.references.setdefault(name, {})[row.name] = row.reference
+
+
+def _add_reaction(study: Study, name: str, reaction: Reaction, known: Collection[str]) -> None:
+    terms = dict(reaction.terms)
+    protons = 0.0 if PROTON in known else terms.pop(PROTON, 0.0)
+    added = {study.name_for(PROTON, _PROTON): protons} if protons else {}
+    for own in _add_differences(study, name, DifferenceEntry.model_construct(terms=terms)):
+        found = study.differences[own]
+        study.differences[own] = replace(
+            found, terms=found.terms | added, electrons=reaction.electrons
+        )
+
+
+def _add_differences(study: Study, name: str, wish: DifferenceEntry) -> list[str]:
+    """One, or one for each point of the scans that it names. Returns their names."""
+    named = differences.named_systems(wish)
+    if lost := [
+        system for system in named if system not in study.entries and system in study.left_out
+    ]:
+        study.notes.append(f"Warning: {name} is left out, since {lost[0]} is.")
+    if not study.systems.keys() >= set(study.points_of(named)):
+        return []
     scanned = [system for system in named if system in study.scans]
     suffixes = {tuple(point.removeprefix(s) for point in study.scans[s]) for s in scanned}
     if len(suffixes) > 1:
         raise ValueError(f"the scans {' and '.join(scanned)} must have the same points")
+    names = []
     for suffix in next(iter(suffixes), [""]):
         entry = differences.at_point(wish, {system: system + suffix for system in scanned})
-        study.differences[name + suffix] = differences.expand(entry, study.systems, entries)
+        names.append(name + suffix)
+        study.differences[names[-1]] = differences.expand(
+            entry, study.systems, study.entries, study.name_for
+        )
+    if scanned:
+        scan, first = study.curves[scanned[0]], study.differences[names[0]]
+        weight = first.terms.get(scan.points[0], 1.0)
+        mass = scan.mass if len(scanned) == 1 else 0.0
+        study.curves[name] = replace(
+            scan, points=names, mass=mass, is_difference=True, weight=weight
+        )
+    return names
 
 
 def _check_differences(study: Study) -> None:
@@ -117,16 +150,14 @@ def _check_differences(study: Study) -> None:
         if name in study.systems:
             where = study.document.where("differences", name)
             study.problems.append(f"{where}: a system has this name")
-        if left := difference.imbalance(study.systems):
-            listed = ", ".join(f"{count:+g} {element}" for element, count in left.items())
-            study.difference_warnings[name] = f"the atoms of {name} do not balance ({listed})"
-            study.notes.append(f"Warning: {study.difference_warnings[name]}.")
+        if doubts := list(difference.doubts(name, study.systems)):
+            study.difference_warnings[name] = SEPARATOR.join(doubts)
+            study.notes += [f"Warning: {doubt}." for doubt in doubts]
         if name not in covered:
             study.notes.append(f"Warning: no calculation has all the systems of {name}.")
 
 
-def _require_systems(names: Sequence[str], study: Study) -> None:
-    known = [*study.written, *study.points_of(study.scans)]
+def _require_known(names: Iterable[str], known: Collection[str]) -> None:
     if unknown := [name for name in names if name not in known]:
         raise ValueError(
             "; ".join(f"no system is called {n!r}; {suggest(n, known)}" for n in unknown)

@@ -23,9 +23,10 @@ from cbsflow.io.records import (
     PointRecord,
     SystemRecord,
 )
-from cbsflow.study.load import Study, load_study
+from cbsflow.study.load import load_study
 from cbsflow.study.points import make_points
 from cbsflow.study.schema import Calculation
+from cbsflow.study.study import Study
 
 MAX_POINTS = 100_000
 
@@ -53,6 +54,7 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         warnings = {f"Warning: {p.system}: {text}." for p in self.points for text in p.warnings}
+        warnings |= {f"Warning: {n} is left out: {why}." for n, why in self.study.left_out.items()}
         return sorted({*self.study.notes, *warnings})
 
     def record(self) -> PlanRecord:
@@ -63,7 +65,7 @@ class Plan:
             study.paper,
             self.notes,
             {
-                n: SystemRecord(s.formula, s.charge, s.multiplicity)
+                n: SystemRecord(s.formula, s.charge, s.multiplicity, s is not s.without_ghosts())
                 for n, s in study.systems.items()
             },
             {
@@ -74,6 +76,9 @@ class Plan:
             [_point_record(point) for point in self.points],
             {label: job.name for label, job in self.paper_jobs.items()},
             study.difference_warnings,
+            study.curves,
+            study.references,
+            study.left_out,
         )
 
 
@@ -95,9 +100,9 @@ def _point_record(point: Point) -> PointRecord:
     )
 
 
-def make_plan(path: Path) -> Plan:
-    """Raises InputError, with every problem that the study has."""
-    study = load_study(path)
+def make_plan(path: Path, folder: Path | None = None) -> Plan:
+    """Its paths start from `folder`, or its own. Raises InputError, with all of its problems."""
+    study = load_study(path, folder)
     plan = Plan(study)
     if plan.name.lower() in ("jobs", ".", "..") or set(plan.name) & set("{}"):
         study.problems.append(f"{path}: its name cannot name a results folder; rename the file")
@@ -113,6 +118,8 @@ def make_plan(path: Path) -> Plan:
                 plan.points += _points(study, name, cardinal)
     if study.problems:
         raise InputError(*study.problems)
+    if not plan.points:
+        raise InputError(*study.left_out.values())
     if study.paper:
         plan.paper_jobs = dict(catalogue.every_paper()[study.paper].jobs(plan.points))
     return plan
@@ -143,14 +150,14 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
     points = {}
     for system in study.systems_of(calculation):
         with study.checking("calculations", name):
-            molecule = _molecule(study, name, system, cardinal)
             try:
-                warnings = study.warnings.get(system, [])
-                points[system] = make_points(
-                    name, calculation, system, molecule, cardinal, warnings
-                )
+                points[system] = points_of(study, name, calculation, system, cardinal)
             except ValueError as error:
-                raise ValueError(f"{system}: {error}") from None
+                if system not in study.expendable:
+                    raise
+                study.left_out.setdefault(f"{system} in {name}", str(error).replace("\n", "; "))
+    if not points and study.left_out and not study.problems:  # the fault is the calculation's
+        raise InputError(list(study.left_out.values())[-1])
     for label, difference in study.differences_of(calculation).items():
         if calculation.chosen is not SCF and points.keys() >= difference.terms.keys():
             left = sum(c * points[system][0].frozen for system, c in difference.terms.items())
@@ -162,8 +169,22 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
     return [point for group in points.values() for point in group]
 
 
-def _molecule(study: Study, name: str, system: str, cardinal: int) -> Molecule:
-    wishes = study.calculations[name].basis
+def points_of(
+    study: Study, name: str, calculation: Calculation, system: str, cardinal: int
+) -> list[Point]:
+    """One for each μ. Raises InputError or ValueError."""
+    molecule = _molecule(study, name, calculation, system, cardinal)
+    try:
+        warnings = study.warnings.get(system, [])
+        return make_points(name, calculation, system, molecule, cardinal, warnings)
+    except ValueError as error:
+        raise ValueError(f"{system}: {error}") from None
+
+
+def _molecule(
+    study: Study, name: str, calculation: Calculation, system: str, cardinal: int
+) -> Molecule:
+    wishes = calculation.basis
     where = study.document.where("calculations", name, "basis")
     found: dict[str, ElementBasis] = {}
     missing = []
@@ -181,7 +202,7 @@ def _molecule(study: Study, name: str, system: str, cardinal: int) -> Molecule:
         found[element] = basis
         try:
             if element in study.systems[system].composition:
-                require_suitable(basis, element, str(study.calculations[name].keys["relativity"]))
+                require_suitable(basis, element, str(calculation.keys["relativity"]))
         except ValueError as error:
             missing.append(f"{where}: {error}")
         study.notes += basis.notes

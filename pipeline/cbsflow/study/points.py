@@ -25,7 +25,8 @@ def make_points(
     known, cores = (*warnings, *slips), _cores(calculation, molecule)
     sites = [Site(calculation.chosen, molecule, mu, frozen, cores) for mu in calculation.mu]
     return [
-        Point(name, system, cardinal, s.mu, frozen, _jobs(calculation, s), known) for s in sites
+        Point(name, system, cardinal, s.mu, frozen, molecule, _jobs(calculation, s), known)
+        for s in sites
     ]
 
 
@@ -38,7 +39,7 @@ def _cores(calculation: Calculation, molecule: Molecule) -> dict[str, int] | Non
 def _jobs(calculation: Calculation, site: Site) -> dict[str, Job]:
     """The jobs behind one point, by kind. Raises ValueError for what cannot be computed."""
     jobs: dict[str, Job] = {}
-    for method in calculation.methods:
+    for method in calculation.methods if site.molecule.system.electrons else ():
         options = method.prepare(calculation.options(method), site)
         if options is None:
             continue

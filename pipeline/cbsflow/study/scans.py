@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from cbsflow.chemistry.elements import covalent_radius
-from cbsflow.chemistry.system import System
+from cbsflow.chemistry.elements import NUMBERS, covalent_radius
+from cbsflow.chemistry.system import Atom, System
 from cbsflow.chemistry.units import BOHR
+from cbsflow.io.records import ScanRecord
 from cbsflow.io.text import shorten
+from cbsflow.study.schema import SystemEntry
 
 _LONGEST_FORMULA = 200
 _OPERATORS: dict[type, Callable[..., float]] = {
@@ -30,10 +32,39 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sqrt": math.sqrt,
 }
 _SAME_LENGTH = 1e-8  # bohr
+_NEAREST = 0.5  # a variable that comes closer to 0 is a displacement, and no distance
+_HYDROGEN_ISOTOPES = {"D": 2.014101778, "T": 3.016049281}  # dalton
 
 
 def point_name(name: str, variable: str, value: float) -> str:
     return f"{name} {variable}={value!r}"
+
+
+def record(entry: SystemEntry, points: dict[str, System]) -> ScanRecord:
+    assert entry.scan and entry.atoms
+    variable, values = entry.scan
+    real = [system.without_ghosts() for system in points.values()]
+    if len(real[0].atoms) != 2:
+        moved = np.array([system.coords - real[0].coords for system in real]).reshape(len(real), -1)
+        straight = np.linalg.matrix_rank(moved, _SAME_LENGTH) == 1 and np.allclose(
+            np.linalg.norm(moved, axis=1) * np.ptp(values),
+            np.linalg.norm(moved[-1]) * np.subtract(values, values[0]),
+        )
+        return ScanRecord(variable, values, list(points), bool(straight and values[0] >= _NEAREST))
+    written = [re.split(r"[\s,]", row.strip())[0] for row in re.split(r"[;\n]", entry.atoms)]
+    atoms = zip(next(iter(points.values())).atoms, filter(None, written), strict=True)
+    one, other = (_mass(atom, word) for atom, word in atoms if not atom.is_ghost)
+    lengths = [float(_distances(system)[0, 1]) for system in real]
+    return ScanRecord(variable, values, list(points), False, lengths, one * other / (one + other))
+
+
+def _mass(atom: Atom, word: str) -> float:
+    """In dalton: of the commonest isotope, unless the atom was written D or T."""
+    from ase.data import atomic_masses_common
+
+    if atom.element == "H" and word[0].upper() in _HYDROGEN_ISOTOPES:
+        return _HYDROGEN_ISOTOPES[word[0].upper()]
+    return float(atomic_masses_common[NUMBERS[atom.element]])
 
 
 def substituted(atoms: str, variable: str, value: float) -> str:

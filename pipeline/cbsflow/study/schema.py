@@ -23,7 +23,7 @@ from cbsflow.errors import InputError
 from cbsflow.io.geometry import parse_element
 from cbsflow.io.records import Json
 from cbsflow.io.text import parse_integer, parse_mu, parse_number, suggest
-from cbsflow.io.values import at_least, flag, one_of, positive
+from cbsflow.io.values import at_least, flag, one_of, per_hartree, positive
 from cbsflow.io.yamlfile import Document
 
 MAX_MU_VALUES = 200
@@ -212,18 +212,23 @@ class DifferenceEntry(_Section, frozen=True):
     atomization: Annotated[str | None, _one(str)] = None
     interaction: Annotated[str | None, _one(str)] = None
     counterpoise: Annotated[bool, _one(flag)] = True
+    reaction: Annotated[str | None, _one(str)] = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(map(bool, (self.terms, self.atomization, self.interaction))) != 1:
-            raise ValueError("give systems with coefficients, or 'atomization', or 'interaction'")
+        if sum(map(bool, (self.terms, self.atomization, self.interaction, self.reaction))) != 1:
+            raise ValueError(
+                "give a reaction, or systems with coefficients, or 'atomization', or 'interaction'"
+            )
         if "counterpoise" in self.model_fields_set and not self.interaction:
             raise ValueError("'counterpoise' goes with 'interaction'")
         return self
 
 
 def _difference(value: Any) -> Any:
-    """A mapping without a keyword is a linear combination."""
+    """Text is a reaction, and a mapping without a keyword a linear combination."""
+    if isinstance(value, str):
+        return {"reaction": value}
     keywords = ("atomization", "interaction")
     if isinstance(value, dict) and not any(key.lower() in keywords for key in value):
         for key in value:
@@ -238,8 +243,15 @@ def _optional_section(value: Any) -> Any:
     return value or {}
 
 
+class SetEntry(_Section, frozen=True):
+    geometries: Annotated[list[str], BeforeValidator(lambda value: _listed(value, str))]
+    reactions: Annotated[str | None, _one(str)] = None
+    unit: Annotated[float | None, _one(per_hartree)] = None  # so many make a hartree
+
+
 class StudyFile(_Section, frozen=True):
-    systems: dict[str, SystemEntry] = Field(min_length=1)
+    systems: Annotated[dict[str, SystemEntry], BeforeValidator(_optional_section)] = {}
+    sets: Annotated[dict[str, SetEntry], BeforeValidator(_optional_section)] = {}
     calculations: dict[str, CalculationEntry] = Field(min_length=1)
     differences: Annotated[
         dict[str, Annotated[DifferenceEntry, BeforeValidator(_difference)]],
@@ -247,9 +259,16 @@ class StudyFile(_Section, frozen=True):
     ] = {}
     paper: Annotated[str | None, _word(*catalogue.every_paper())] = None
 
+    @model_validator(mode="after")
+    def _has_systems(self) -> Self:
+        if not (self.systems or self.sets):
+            raise ValueError("a study needs 'systems' or 'sets', with at least one name")
+        return self
+
 
 _SECTIONS: dict[str | int, type[_Section]] = {
     "systems": SystemEntry,
+    "sets": SetEntry,
     "calculations": CalculationEntry,
     "differences": DifferenceEntry,
 }
@@ -298,7 +317,9 @@ def validate(document: Document) -> tuple[StudyFile, list[str]]:
 
 
 def _describe(document: Document, error: Any) -> str:
-    keys = tuple(key for key in error["loc"] if key != "terms")
+    keys = tuple(
+        key for k, key in enumerate(error["loc"]) if k != 2 or key not in ("terms", "reaction")
+    )
     model = _SECTIONS.get(keys[0], StudyFile) if len(keys) > 1 else StudyFile
     return f"{document.where(*keys)}: {_reason(error, model)}"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from cbsflow.chemistry import slips
 from cbsflow.chemistry.system import System, make_system, with_irrep
 from cbsflow.io.geometry import Geometry, parse_atoms
-from cbsflow.io.xyz import read_xyz
+from cbsflow.io.geometry_files import read_geometry
 from cbsflow.study import scans
 from cbsflow.study.differences import check_fragments
 from cbsflow.study.schema import SystemEntry
@@ -15,6 +15,7 @@ from cbsflow.study.schema import SystemEntry
 @dataclass
 class Described:
     systems: dict[str, System]  # one, or a scan's points
+    entry: SystemEntry  # with the fragments that its file gives
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -22,11 +23,10 @@ class Described:
 def describe(name: str, entry: SystemEntry, folder: Path, where: str) -> Described:
     """`where` is the place of its `atoms`. Raises InputError or ValueError."""
     if entry.xyz is not None:
-        path = folder / Path(entry.xyz.replace("\\", "/")).expanduser()
-        return _described(name, entry, read_xyz(path, entry.unit))
+        return described(name, entry, read_geometry(users_path(folder, entry.xyz), entry.unit))
     assert entry.atoms is not None
     if entry.scan is None:
-        return _described(name, entry, Geometry(parse_atoms(entry.atoms, entry.unit, where)))
+        return described(name, entry, Geometry(parse_atoms(entry.atoms, entry.unit, where)))
     variable, values = entry.scan
     names, points = [scans.point_name(name, variable, value) for value in values], []
     for value in values:
@@ -40,11 +40,21 @@ def describe(name: str, entry: SystemEntry, folder: Path, where: str) -> Describ
     irrep = with_irrep(anchor, entry.state).irrep if entry.state else ""
     held = [scans.held(point, anchor, irrep) for point in points]
     warnings = [] if entry.multiplicity else list(slips.low_spin(anchor))
-    return Described(dict(zip(names, held, strict=True)), warnings)
+    return Described(dict(zip(names, held, strict=True)), entry, warnings)
 
 
-def _described(name: str, entry: SystemEntry, geometry: Geometry) -> Described:
-    found = Described({}, list(geometry.warnings), [f"{name}: {note}." for note in geometry.notes])
+def users_path(folder: Path, text: str) -> Path:
+    return folder / Path(text.replace("\\", "/")).expanduser()
+
+
+def described(name: str, entry: SystemEntry, geometry: Geometry) -> Described:
+    """The study's keys win over the file's. Raises ValueError."""
+    if geometry.fragments and not entry.fragments:
+        keys = ("fragments", "fragment_charges", "fragment_multiplicities")
+        update = {key: getattr(entry, key) or list(getattr(geometry, key)) for key in keys}
+        entry = entry.model_copy(update=update)
+    notes = [f"{name}: {note}." for note in geometry.notes]
+    found = Described({}, entry, list(geometry.warnings), notes)
     stated = {"charge": geometry.charge, "multiplicity": geometry.multiplicity}
     if entry.charge is not None and entry.charge != (geometry.charge or 0):
         stated["multiplicity"] = None  # the file's is for another number of electrons

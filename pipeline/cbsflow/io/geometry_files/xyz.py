@@ -2,18 +2,26 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from cbsflow.chemistry.elements import nuclear_charge
 from cbsflow.chemistry.system import Atom
 from cbsflow.errors import InputError
-from cbsflow.io.geometry import Geometry, parse_atom, parse_lines, split_columns
-from cbsflow.io.text import read_text, shorten
+from cbsflow.io.geometry import (
+    Frame,
+    Geometry,
+    Line,
+    numbered_lines,
+    parse_atom,
+    parse_lines,
+    split_columns,
+)
+from cbsflow.io.text import shorten
 
-MAX_MB = 1
-
-Line = tuple[int, str]
-
+_HEAD_CHARACTERS = 20_000
+_NAME = re.compile(r"""(?<![\w-])name\s*=\s*(?:"([^"]*)"|'([^']*)'|(\S*[^\s,;]))""", re.IGNORECASE)
 _WHOLE = r"""\s*[=:]?\s*["']?([+-]?\d{1,4})(?:\.0*)?(?![\w.])"""
 _CHARGE = re.compile(r"(?<![\w-])(?:total_|net_)?(?:charge|chrg)" + _WHOLE, re.IGNORECASE)
 _MULTIPLICITY = re.compile(
@@ -26,27 +34,33 @@ _BY_NAME = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "se
 _LARGEST_BARE_CHARGE = 8  # beyond this, two bare numbers are something else
 
 
-def read_xyz(path: Path, unit: str = "angstrom") -> Geometry:
-    """A file of one frame."""
-    numbered = enumerate(read_text(path, MAX_MB).split("\n"), start=1)
-    lines = [(number, line.strip()) for number, line in numbered]
-    start = next((k for k, (_, line) in enumerate(lines) if line), None)
-    if start is None:
-        raise InputError(f"{path}: the file is empty")
-    geometry, rest = _frame(path, lines[start:], unit)
-    if rest:
-        raise InputError(f"{path}:{rest[0][0]}: a second frame begins; keep one geometry a file")
-    return geometry
+def frames(path: Path, text: str, unit: str) -> list[Frame]:
+    lines = numbered_lines(text)
+    starts = [next(k for k, (_, line) in enumerate(lines) if line)]
+    for k in range(len(lines)):
+        if k > starts[-1] + 1 and _begins_a_frame(lines, k):
+            starts.append(k)
+    found = []
+    for start, end in pairwise([*starts, len(lines)]):
+        own = lines[start:end]
+        comment = own[1][1] if len(own) > 1 else ""
+        named = _NAME.search(comment)
+        name = next(filter(None, named.groups()), "").strip() if named else ""
+        found.append(Frame(f"{path}:{own[0][0]}", partial(_frame, path, own, unit), name, comment))
+    return found
 
 
-def _frame(path: Path, lines: list[Line], unit: str) -> tuple[Geometry, list[Line]]:
-    """The frame at the head of `lines`, and the lines from the next frame on."""
+def recognises(text: str) -> bool:
+    head = numbered_lines(text.lstrip()[:_HEAD_CHARACTERS])
+    return _begins_a_frame(head, 0)
+
+
+def _frame(path: Path, lines: list[Line], unit: str) -> Geometry:
     first, header = lines[0]
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}", header):
         raise InputError(f"{path}:{first}: expected the number of atoms, found {shorten(header)!r}")
     count, comment = int(header), lines[1][1] if len(lines) > 1 else ""
-    end = next((k for k in range(2, len(lines)) if _begins_a_frame(lines, k)), len(lines))
-    body = [line for line in lines[2:end] if line[1]]
+    body = [line for line in lines[2:] if line[1]]
     surplus = [line for line in body[count:] if _is_atom(line[1])]
     if len(body) < count or surplus:
         hint = "; the second line is a comment, not an atom" if _is_atom(comment) else ""
@@ -60,8 +74,19 @@ def _frame(path: Path, lines: list[Line], unit: str) -> tuple[Geometry, list[Lin
         notes.append(
             f"{path.name} has text after its atoms, from line {body[count][0]}; it is not used"
         )
-    geometry = Geometry(parse_lines(rows, unit), notes=tuple(notes))
-    return _with_comment(geometry, comment, f"{path}:{first + 1}"), lines[end:]
+    geometry = Geometry(
+        parse_lines(rows, unit),
+        notes=tuple(notes),
+        fragments=_integers("fragment_atoms", comment),
+        fragment_charges=_integers("fragment_charges", comment),
+        fragment_multiplicities=_integers("fragment_multiplicities", comment),
+    )
+    return _with_comment(geometry, _NAME.sub("", comment), f"{path}:{first + 1}")
+
+
+def _integers(key: str, comment: str) -> tuple[int, ...]:
+    found = re.search(rf"""\b{key}\s*=\s*["']?([-+\d, ]+)""", comment, re.IGNORECASE)
+    return tuple(map(int, re.findall(r"[-+]?\d{1,9}", found[1]))) if found else ()
 
 
 def _begins_a_frame(lines: list[Line], k: int) -> bool:

@@ -1,0 +1,54 @@
+"""The figures that stand among the answers: curves, and a set's errors."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from cbsflow.analysis.curves import Curve as EnergyCurve
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.report.charts import Chart, Curve, Panel, mu_label
+
+_KCAL = PER_HARTREE["kcal_per_mol"]
+_MOST_NAMES = 40
+_SPREAD = 0.5  # of the room between two reactions, for the calculations side by side
+
+
+def _title(calculation: str, mu: float) -> str:
+    return calculation + f", {mu_label(mu)}" * bool(np.isfinite(mu))
+
+
+def curve_charts(curves: Iterable[EnergyCurve]) -> Iterator[Chart]:
+    groups: dict[tuple[str, str, float], list[EnergyCurve]] = {}
+    for curve in curves:
+        groups.setdefault((curve.name, curve.calculation, curve.mu), []).append(curve)
+    for (name, calculation, mu), own in groups.items():
+        scan, lines = own[0].scan, []
+        for curve in own:
+            label = "limit" if curve.cardinal is None else f"X = {curve.cardinal}"
+            energies, bars = _KCAL * curve.energies, curve.bars
+            if not scan.is_difference:  # its bars would be those of the total, and hide the shape
+                energies, bars = energies - np.nanmin(energies), None
+            style = "s-k" if curve.cardinal is None else "o-"
+            lines.append(
+                Curve(label, scan.values, energies, style, bars if bars is None else _KCAL * bars)
+            )
+        what = "energy" if scan.is_difference else "above its lowest point"
+        title = f"{name}: {_title(calculation, mu)}"
+        panel = Panel(title, scan.variable, f"{what} (kcal/mol)", lines)
+        yield Chart(f"curve-{calculation}-{name}", f"{title}.", [panel], section="curves")
+
+
+def error_charts(errors: pd.DataFrame) -> Iterator[Chart]:
+    for name, own in errors.groupby("set", sort=False):
+        places = {reaction: k for k, reaction in enumerate(own["difference"].unique())}
+        groups, lines = own.groupby(["calculation", "mu"], sort=False), []
+        for k, ((calculation, mu), rows) in enumerate(groups):
+            x = rows["difference"].map(places) + _SPREAD * ((k + 0.5) / len(groups) - 0.5)
+            lines.append(
+                Curve(_title(calculation, mu), x, rows["error"], "o", rows["uncertainty"].fillna(0))
+            )
+        names = [reaction[:16] for reaction in places] if len(places) <= _MOST_NAMES else None
+        panel = Panel(name, "" if names else "reaction", "error (kcal/mol)", lines, names=names)
+        caption = f"{name}: each reaction less its reference, with the bar of its limit."
+        yield Chart(f"errors-{name}", caption, [panel], section="sets")

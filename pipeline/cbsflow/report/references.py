@@ -1,0 +1,39 @@
+"""The literature that a study's methods paragraph may cite."""
+
+REFERENCES = {
+    "pyscf": "Q. Sun et al., J. Chem. Phys. 153, 024109 (2020).",
+    "snakemake": "F. Mölder et al., F1000Research 10, 33 (2021).",
+    "mp2": "C. Møller and M. S. Plesset, Phys. Rev. 46, 618 (1934).",
+    "ccsd": "G. D. Purvis and R. J. Bartlett, J. Chem. Phys. 76, 1910 (1982).",
+    "ccsd(t)": "K. Raghavachari, G. W. Trucks, J. A. Pople and M. Head-Gordon, Chem. Phys. Lett. "
+    "157, 479 (1989).",
+    "cipsi": "B. Huron, J. P. Malrieu and P. Rancurel, J. Chem. Phys. 58, 5745 (1973).",
+    "rpa": "J. Toulouse, W. Zhu, A. Savin, G. Jansen and J. G. Ángyán, J. Chem. Phys. 135, 084119 "
+    "(2011).",
+    "rsh": "J. G. Ángyán, I. C. Gerber, A. Savin and J. Toulouse, Phys. Rev. A 72, 012510 (2005).",
+    "franck": "O. Franck, B. Mussard, E. Luppi and J. Toulouse, J. Chem. Phys. 142, 074107 (2015).",
+    "srpbe": "E. Goll, H.-J. Werner, H. Stoll, T. Leininger, P. Gori-Giorgi and A. Savin, Chem. "
+    "Phys. 329, 276 (2006).",
+    "srlda": "S. Paziani, S. Moroni, P. Gori-Giorgi and G. B. Bachelet, Phys. Rev. B 73, 155111 "
+    "(2006).",
+    "lda": "E. Giner, B. Pradines, A. Ferté, R. Assaraf, A. Savin and J. Toulouse, J. Chem. Phys. "
+    "149, 194301 (2018).",
+    "pbe": "P.-F. Loos, B. Pradines, A. Scemama, J. Toulouse and E. Giner, J. Phys. Chem. Lett. "
+    "10, 2931 (2019).",
+    "cabs": "T. B. Adler, G. Knizia and H.-J. Werner, J. Chem. Phys. 127, 221106 (2007).",
+    "x2c": "W. Liu and D. Peng, J. Chem. Phys. 131, 031104 (2009).",
+    "fno": "A. G. Taube and R. J. Bartlett, Collect. Czech. Chem. Commun. 70, 837 (2005).",
+    "counterpoise": "S. F. Boys and F. Bernardi, Mol. Phys. 19, 553 (1970).",
+    "dunning": "T. H. Dunning, J. Chem. Phys. 90, 1007 (1989).",
+    "aug": "R. A. Kendall, T. H. Dunning and R. J. Harrison, J. Chem. Phys. 96, 6796 (1992).",
+    "second row": "D. E. Woon and T. H. Dunning, J. Chem. Phys. 98, 1358 (1993).",
+    "tight d": "T. H. Dunning, K. A. Peterson and A. K. Wilson, J. Chem. Phys. 114, 9244 (2001).",
+    "core-valence": "D. E. Woon and T. H. Dunning, J. Chem. Phys. 103, 4572 (1995).",
+    "weighted": "K. A. Peterson and T. H. Dunning, J. Chem. Phys. 117, 10548 (2002).",
+    "def2": "F. Weigend and R. Ahlrichs, Phys. Chem. Chem. Phys. 7, 3297 (2005).",
+    "jensen": "F. Jensen, J. Chem. Phys. 115, 9113 (2001).",
+    "halkier": "A. Halkier, T. Helgaker, P. Jørgensen, W. Klopper and J. Olsen, Chem. Phys. Lett. "
+    "302, 437 (1999).",
+    "helgaker": "T. Helgaker, W. Klopper, H. Koch and J. Noga, J. Chem. Phys. 106, 9639 (1997).",
+    "neese-valeev": "F. Neese and E. F. Valeev, J. Chem. Theory Comput. 7, 33 (2011).",
+}

@@ -1,0 +1,64 @@
+"""What `cbsflow plan` prints: a summary, the warnings, and then the jobs."""
+
+import os
+import sys
+from contextlib import suppress
+
+from cbsflow.io.records import Estimate
+from cbsflow.report.wording import counted, duration, memory
+from cbsflow.run import workflow as flow
+from cbsflow.run.machine import machine_memory_mb
+from cbsflow.run.resources import minutes
+from cbsflow.study.plan import Plan
+from cbsflow.study.room import misfits
+
+_WORDS = ("job", "system", "X", "state")
+_NUMBERS = ("functions", "threads", "memory (MB)", "time (s)", "limit (min)")
+
+
+def print_plan(plan: Plan) -> None:
+    waiting = flow.waiting_jobs(plan)
+    too_large = misfits(plan, waiting, machine_memory_mb(), "this machine")
+    notes = plan.notes + [f"Warning: {misfit.message}." for misfit in too_large]
+    if unchecked := flow.unreviewed_jobs(plan):
+        notes.insert(0, flow.review_note(unchecked))
+    warnings = [note for note in notes if note.startswith("Warning")]
+    seconds = sum(needs.seconds for needs in waiting.values())
+    peak = max((needs.mem_mb for needs in waiting.values()), default=0)
+    print(
+        f"{len(plan.jobs)} jobs, {len(waiting)} to do: about {duration(seconds)} on one core, "
+        f"peak memory {memory(peak)} for one job, {counted(len(warnings), 'warning')}.",
+        flush=True,
+    )
+    for note in notes:
+        print(note, file=sys.stderr)
+    if not _one_stream():  # a plan that is saved to a file keeps them too
+        sys.stdout.writelines(f"{warning}\n" for warning in warnings)
+    print("", *_table(plan, waiting), sep="\n")
+
+
+def _one_stream() -> bool:
+    with suppress(OSError, ValueError):
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    return False
+
+
+def _table(plan: Plan, waiting: dict[str, Estimate]) -> list[str]:
+    """By hand, since rich takes seconds over a table of thousands."""
+    users = {job.name: point for point in plan.points for job in point.jobs.values()}
+    rows = [[*_WORDS, *_NUMBERS]]
+    for name, job in plan.jobs.items():
+        needs, point = plan.estimates[name], users.get(name)
+        place = (point.system, point.cardinal) if point else ("", "")
+        size = job.molecule.functions if job.on else ""
+        costs = (needs.mem_mb, round(needs.seconds), minutes(needs.seconds, needs.threads))
+        state = "to do" if name in waiting else "done"
+        rows.append(list(map(str, (name, *place, state, size, needs.threads, *costs))))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligned = [str.ljust] * len(_WORDS) + [str.rjust] * len(_NUMBERS)
+    return [
+        "  ".join(
+            align(cell, width) for align, cell, width in zip(aligned, row, widths, strict=True)
+        )
+        for row in rows
+    ]

@@ -1,0 +1,76 @@
+"""A study's systems, calculations and differences, with all of its problems collected."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cbsflow.chemistry.system import System
+from cbsflow.errors import InputError
+from cbsflow.io.records import ScanRecord
+from cbsflow.io.yamlfile import Document
+from cbsflow.study.differences import Difference
+from cbsflow.study.schema import Calculation, SystemEntry
+
+
+@dataclass
+class Study:
+    """Entries with a problem are left out, so that the rest can still be checked."""
+
+    document: Document
+    folder: Path  # that its paths start from
+    paper: str | None
+    systems: dict[str, System] = field(default_factory=dict)
+    entries: dict[str, SystemEntry] = field(default_factory=dict)  # by system
+    calculations: dict[str, Calculation] = field(default_factory=dict)
+    differences: dict[str, Difference] = field(default_factory=dict)
+    written: list[str] = field(default_factory=list)  # the systems that the user names
+    scans: dict[str, list[str]] = field(default_factory=dict)  # the names of their points
+    curves: dict[str, ScanRecord] = field(default_factory=dict)  # of scans and their differences
+    sets: dict[str, list[str]] = field(default_factory=dict)  # the names of their molecules
+    references: dict[str, dict[str, float]] = field(default_factory=dict)  # set, reaction: hartree
+    expendable: set[str] = field(default_factory=set)  # the systems that only sets have
+    left_out: dict[str, str] = field(default_factory=dict)  # the cause, by what is not computed
+    warnings: dict[str, list[str]] = field(default_factory=dict)  # by system
+    difference_warnings: dict[str, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _names: dict[System, str] = field(default_factory=dict)
+
+    @contextmanager
+    def checking(self, *keys: str) -> Iterator[None]:
+        """Record a refusal under these keys of the file, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+        except ValueError as error:
+            self.problems.append(f"{self.document.where(*keys)}: {error}")
+
+    def add(self, name: str, system: System) -> None:
+        self.systems[name] = system
+        self._names.setdefault(system, name)
+
+    def name_for(self, wish: str, system: System) -> str:
+        """Of a system that a difference brings along. It is added if it is new."""
+        if system not in self._names:
+            while wish in self.systems or wish in self.entries or wish in self.left_out:
+                wish += "'"
+            self.add(wish, system)
+        return self._names[system]
+
+    def points_of(self, names: Iterable[str]) -> list[str]:
+        """The names, with each scan's or set's replaced by those of its systems."""
+        return [point for n in names for point in self.scans.get(n) or self.sets.get(n) or [n]]
+
+    def _chosen(self, calculation: Calculation) -> set[str]:
+        return set(self.points_of(calculation.systems or self.written))
+
+    def differences_of(self, calculation: Calculation) -> dict[str, Difference]:
+        chosen = self._chosen(calculation)
+        return {name: d for name, d in self.differences.items() if chosen.issuperset(d.named)}
+
+    def systems_of(self, calculation: Calculation) -> list[str]:
+        wanted = self._chosen(calculation)
+        wanted.update(s for d in self.differences_of(calculation).values() for s in d.terms)
+        return [name for name in self.systems if name in wanted]

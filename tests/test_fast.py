@@ -1,0 +1,98 @@
+"""What makes the SCF and MP2 fast changes no energy by more than it promises."""
+
+import logging
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pyscf import gto, scf
+
+import cbsflow
+from cbsflow.chemistry import fitting
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.numerics.threads import thread_pool
+
+KCAL = PER_HARTREE["kcal_per_mol"]
+PEROXIDE = "O 0 .73 -.05; O 0 -.72 -.06; H .83 .88 .42; H -.8 -.9 .45"
+HYDROXYL = "O 0 0 0; H 0 0 .97"
+
+
+def mole(atom, basis, spin=0):
+    return gto.M(atom=atom, basis=basis, spin=spin, verbose=0)
+
+
+@pytest.mark.parametrize("basis", ["cc-pvdz", "aug-cc-pvtz", "def2-tzvpp"])
+def test_a_fast_bond_energy_is_pyscfs_exact_one(basis):
+    ours = theirs = 0.0
+    for count, mol in ((2, mole(HYDROXYL, basis, 1)), (-1, mole(PEROXIDE, basis))):
+        ours += count * cbsflow.energy(mol, "mp2", integrals="fast").e_total
+        theirs += count * scf.HF(mol).run().MP2(mol.natm // 2).run().e_tot
+    assert 0 < KCAL * abs(ours - theirs) < 0.02
+
+
+@pytest.mark.parametrize("integrals", ["fast", "fitted", "exact"])
+@pytest.mark.parametrize(("spin", "mu"), [(0, math.inf), (0, 0.5), (2, math.inf)])
+def test_a_draft_leads_to_the_solution_of_full_builds(monkeypatch, caplog, integrals, spin, mu):
+    mol = mole(PEROXIDE, "cc-pvdz", spin)
+    monkeypatch.setattr(fitting, "_DRAFT_FROM", math.inf)
+    plain = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
+    monkeypatch.setattr(fitting, "_DRAFT_FROM", mol.nao)
+    with caplog.at_level(logging.INFO, "cbsflow"):
+        drafted = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
+    assert "(draft)" in caplog.text
+    assert drafted.e_total == pytest.approx(
+        plain.e_total, abs=1e-5 if integrals == "fast" else 1e-6
+    )
+
+
+def test_supermatrices_give_pyscfs_j_and_k():
+    mol = mole(PEROXIDE, "6-31g")
+    occupied = list(np.random.default_rng(0).normal(size=(2, mol.nao, 4)))
+    integrals = ExactIntegrals(mol, math.inf, Scratch(500))
+    integrals.expect_many_cycles()
+    vj, vk = integrals.jk(occupied)
+    theirs = scf.hf.get_jk(mol, np.array([c @ c.T for c in occupied]))
+    assert integrals._supermatrices
+    assert vj == pytest.approx(theirs[0].sum(axis=0)) and vk == pytest.approx(theirs[1])
+
+
+def test_an_array_beyond_what_may_be_held_goes_to_disk():
+    scratch = Scratch(500)
+    assert isinstance(scratch.empty((1000, 1000)), np.ndarray)
+    assert not isinstance(scratch.empty((1000, 1000), held_mb=1), np.ndarray)
+
+
+def test_tasks_of_a_pool_may_use_the_pool():
+    with thread_pool(2) as parallel:
+        sums = parallel(lambda n: sum(parallel(lambda k: k, range(n))), range(8))
+    assert sums == [n * (n - 1) // 2 for n in range(8)]
+
+
+@pytest.mark.filterwarnings("ignore::cbsflow.CbsflowWarning")
+def test_natural_orbitals_keep_an_atomization_energy_in_quadruple_zeta():
+    """There, many orbitals lie just below the threshold. Expected: the same with all of them."""
+    species = ((1, "F", 1), (-1, "F 0 0 0; H 0 0 .917", 0))
+    change = 0.0
+    for count, atom, spin in species:
+        mol = mole(atom, "cc-pvqz", spin)
+        kept, whole = (cbsflow.energy(mol, "ccsd(t)", fno=fno).e_total for fno in (1e-5, 0))
+        change += count * (kept - whole)
+    assert 0 < KCAL * abs(change) < 0.15
+
+
+def test_a_kernel_is_compiled_again_when_its_helper_changes(tmp_path):
+    (tmp_path / "user.py").write_text(
+        "from cbsflow.numerics.compiled import kernel\nfrom helper import number\n"
+        "@kernel\ndef twice():\n    return 2 * number()\n"
+    )
+    for number in (1, 21):
+        (tmp_path / "helper.py").write_text(
+            f"from cbsflow.numerics.compiled import inline\n@inline\ndef number():\n return {number}"
+        )
+        command = [sys.executable, "-B", "-c", "import user; print(user.twice())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * number
+        assert list(tmp_path.glob("__pycache__/*.nbc"))
