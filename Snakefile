@@ -29,7 +29,7 @@ if RUN:
     rule all:
         default_target: True
         input:
-            RUN.markers,
+            every_job,
             rules.check_jobs.output,
 
 

@@ -21,5 +21,5 @@ esac
 "${pip[@]}" install --no-compile --constraint "$root/envs/constraints.txt" "$package"
 "an env/bin/cbsflow" init
 "an env/bin/cbsflow" run study.yaml --cores 2 2>&1 | tail -n 12
-grep -q "D(H2O)" results/study/report.html
+grep -q "^best,burning,.*,True,$" results/study/limits.csv  # the target is reached
 echo "Installed from a $1 source, and ran a study."

@@ -1,3 +1,5 @@
+import contextlib
+import math
 import os
 import subprocess
 import sys
@@ -6,6 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+
+from cbsflow.io import store
+from cbsflow.run import job, stages
+from cbsflow.run.rounds import Campaign
+from cbsflow.run.task import Task
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -61,6 +68,23 @@ class Project:
 
     def run(self, *flags, study="study.yaml", **options):
         return self.call("run", study, "--cores", 2, *flags, **options)
+
+    def compute(self, memory_mb=math.inf):
+        """The study's jobs and tables in this process, which is far quicker than a run."""
+        with contextlib.chdir(self.folder):
+            campaign, ended = Campaign(Path("study.yaml"), None, memory_mb), set()
+            campaign.advance()
+            while waiting := [name for name in campaign.waiting() if name not in ended]:
+                for name in waiting:
+                    own, folder = campaign.plan.jobs[name], store.job_folder(name)
+                    folder.write_spec(own.spec(campaign.plan.estimate(own)))
+                    job.run(Task(folder, 2000))
+                ended.update(waiting)
+                campaign.advance(ended)
+            store.write_plan(self.results, campaign.record())
+            stages.gather_energies(self.results)
+            stages.extrapolate_limits(self.results)
+        return self.table("limits.csv").query("recommended").set_index(["calculation", "quantity"])
 
     def table(self, name):
         names = dict.fromkeys(("calculation", "system", "quantity", "difference"), str)

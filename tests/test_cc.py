@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
@@ -13,7 +12,8 @@ from pyscf import ao2mo, cc, gto, scf
 import cbsflow
 from cbsflow.catalogue import quantities as q
 from cbsflow.chemistry.fitting import Products, make_fit
-from cbsflow.correlation.cc import iteration, solver, triples_kernels
+from cbsflow.correlation import natural_orbitals
+from cbsflow.correlation.cc import iteration, joint, solver, triples_kernels
 from cbsflow.correlation.cc.blocks import Index
 from cbsflow.correlation.cc.blocks import product as blocked_product
 from cbsflow.correlation.cc.equations import Equations
@@ -68,13 +68,7 @@ def test_ccsd_t_is_pyscfs_with_and_without_symmetry(atom, spin):
 def test_each_reference_is_qcengines(outside, name):
     mol, values = psi4_case(outside, f"qcengine-{name}")
     found = run_scf(oriented(mol), restricted="rohf" in name)
-    if "rohf" in name:  # Psi4 freezes each spin's semicanonical core, and we the restricted one
-        spaces = found.spaces(0)
-        arrays = {
-            key: np.array([getattr(s, key) for s in spaces])
-            for key in ("mo_coeff", "fock", "irreps")
-        }
-        found = replace(found, **arrays)
+    found = found.with_a_core_for_each_spin(1)  # as Psi4 has it
     ours = solver.ccsd_t(found, exact(found), 1)
     expected = [
         values["e_corr_ccsd"] + values["e_triples"],
@@ -113,7 +107,8 @@ def test_frozen_natural_orbitals_are_psi4s(outside):
     assert [*energies(ours)[:3], ours[q.E_FNO]] == pytest.approx(expected, abs=1e-7)
 
 
-def test_natural_orbitals_of_an_open_shell_are_those_of_pyscfs_density():
+def test_natural_orbitals_of_an_open_shell_are_those_of_pyscfs_density(monkeypatch):
+    monkeypatch.setattr(natural_orbitals, "_MOST_ENERGY", (1e9, 1e9))  # the threshold alone
     found = reference(AMIDOGEN, "cc-pvdz", 1)
     theirs = found.mol.UHF().run(conv_tol=1e-12).MP2(1).run()
     spaces, energy = frozen_natural_orbitals(found.spaces(1), exact(found), 1e-3)
@@ -211,6 +206,21 @@ def test_the_ladder_is_the_plain_sum():
         acbd = acbd.reshape(2 * t2.shape[2:3] + 2 * t2.shape[3:])
         expected = np.einsum("acbd,ijcd->ijab", acbd, t2)
         assert particle_ladder(t2, spins[s], spins[u], serial) == pytest.approx(expected, abs=1e-10)
+
+
+def test_one_ladder_for_both_spins_is_the_three_apart(monkeypatch):
+    monkeypatch.setattr(joint, "_WORTH_WHILE", 99)
+    found = reference(AMIDOGEN, "cc-pvdz", 1)
+    spaces, overlap = found.spaces(1), found.mol.intor("int1e_ovlp")
+    space, source = joint.joint_space(spaces, overlap), exact(found).factorised(1e-12)
+    *spins, both = orbital_factors(source, [*spaces, space], 1e-12, np.float64, Scratch(99))
+    apart = Equations(spins, serial)
+    doubles = apart.first_order(apart.denominators()).doubles
+    for b in spins:
+        b.dress(0.1 * np.equal.outer(b.occupied, b.virtual))
+    together = joint.joint_ladder(both, space, spaces, overlap).ladders(doubles, spins, serial)
+    for ours, expected in zip(together, apart.ladders(doubles), strict=True):
+        assert ours == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("irrep", [0, 3])

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from cbsflow.run.rounds import Campaign
 from cbsflow.study import schema
-from cbsflow.study.plan import make_plan
 from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,12 +37,12 @@ def test_study_examples(tmp_path, text):
     shutil.copytree(ROOT / "config/examples", tmp_path, dirs_exist_ok=True)
     shutil.copy(ROOT / "config/water.xyz", tmp_path)
     (tmp_path / "study.yaml").write_text(text)
-    assert make_plan(tmp_path / "study.yaml").jobs
+    assert Campaign(tmp_path / "study.yaml").plan.jobs
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.yaml")), ids=lambda path: path.stem)
 def test_shipped_studies_are_valid(path):
-    plan = make_plan(path)
+    plan = Campaign(path).plan
     assert plan.jobs
     assert not [note for note in plan.study.notes if note.startswith("Warning")]
 
@@ -55,8 +55,9 @@ def test_the_ionisation_example_is_near_experiment(project):
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs/study-file.md").read_text()
+    page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("study-file", "targets"))
     models = (schema.SystemEntry, schema.SetEntry, schema.CalculationEntry)
+    models += (schema.TermEntry, schema.TargetEntry)
     assert [
         key for model in models for key in model.model_fields if f"| `{key}` |" not in page
     ] == []

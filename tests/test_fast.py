@@ -15,6 +15,7 @@ from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.integrals.exact import ExactIntegrals
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import thread_pool
+from cbsflow.scf import solver
 
 KCAL = PER_HARTREE["kcal_per_mol"]
 PEROXIDE = "O 0 .73 -.05; O 0 -.72 -.06; H .83 .88 .42; H -.8 -.9 .45"
@@ -34,12 +35,15 @@ def test_a_fast_bond_energy_is_pyscfs_exact_one(basis):
     assert 0 < KCAL * abs(ours - theirs) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::cbsflow.CbsflowWarning")
 @pytest.mark.parametrize("integrals", ["fast", "fitted", "exact"])
 @pytest.mark.parametrize(("spin", "mu"), [(0, math.inf), (0, 0.5), (2, math.inf)])
 def test_a_draft_leads_to_the_solution_of_full_builds(monkeypatch, caplog, integrals, spin, mu):
     mol = mole(PEROXIDE, "cc-pvdz", spin)
     monkeypatch.setattr(fitting, "_DRAFT_FROM", math.inf)
-    plain = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
+    with monkeypatch.context() as converged:
+        converged.setattr(solver, "FAST_THRESHOLDS", (1e-7, 1e-7))
+        plain = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
     monkeypatch.setattr(fitting, "_DRAFT_FROM", mol.nao)
     with caplog.at_level(logging.INFO, "cbsflow"):
         drafted = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
@@ -91,7 +95,8 @@ def test_a_kernel_is_compiled_again_when_its_helper_changes(tmp_path):
     )
     for number in (1, 21):
         (tmp_path / "helper.py").write_text(
-            f"from cbsflow.numerics.compiled import inline\n@inline\ndef number():\n return {number}"
+            f"from cbsflow.numerics.compiled import inline\n"
+            f"@inline\ndef number():\n return {number}"
         )
         command = [sys.executable, "-B", "-c", "import user; print(user.twice())"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * number

@@ -2,8 +2,6 @@
 
 import io
 import math
-import sys
-from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -12,9 +10,9 @@ import pytest
 from scipy.special import zeta
 
 import cbsflow
-from cbsflow.analysis import calibration, schemes
+from cbsflow.analysis import schemes
 from cbsflow.analysis.comparison import published
-from cbsflow.analysis.ladder import Context
+from cbsflow.analysis.context import Context
 from cbsflow.analysis.limits import limits
 from cbsflow.chemistry.series import Ladder
 from conftest import ROOT
@@ -54,18 +52,16 @@ def test_each_scheme_finds_the_limit_of_its_own_model(scheme, points, error):
 
 def test_the_command_gives_psi4s_limits(project):
     """Psi4's cbs-xtpl-energy-conv."""
-    project.write(
-        "system,cardinal,e_scf,e_corr\n=H2O,D,-76.03568945,-0.22556608\n=H2O,T,-76.05453539,-0.28660864\n",
-        "t.csv",
-    )
-    output = project.call(
-        "extrapolate", "t.csv", "--method", "MP2", "--basis", "aug-cc-pVXZ", "--all-electron"
-    )
+    example = (ROOT / "config/examples/other-program.csv").read_text()
+    project.write(example.replace("H2O", "=H2O"), "t.csv")
+    output = project.call("extrapolate", "t.csv", "--method", "MP2", "--all-electron")
     table = pd.read_csv(io.StringIO(output.stdout)).set_index("scheme")
     assert table.loc["halkier+helgaker", "e_scf"] == pytest.approx(-76.05912763, abs=2e-8)
     assert table.loc["largest+helgaker", "value"] == pytest.approx(-76.36684616, abs=2e-8)
     assert set(table["quantity"]) == {"'=H2O"}
-    assert table.query("recommended")["note"].tolist() == ["uncalibrated"]
+    assert table.query("recommended")["note"].tolist() == [
+        "uncalibrated: the data lack this choice of core"
+    ]
 
 
 def test_a_scheme_that_does_not_apply_says_why():
@@ -89,10 +85,10 @@ def test_a_gap_in_the_ladder_is_bridged_with_the_true_cardinals():
     ("context", "scheme"),
     [
         (Context("ccsd(t)", "aug-cc"), "calibrated"),
-        (Context("ccsd(t)", "aug-cc", usual=False), "neese-valeev"),
+        (Context("ccsd(t)", "aug-cc", outside="xenon"), "neese-valeev"),
         (Context("cipsi", "other"), "halkier+helgaker"),
-        (Context("ccsd(t)", "aug-cc", corrected=True), "halkier+largest"),
-        (Context("ccsd(t)", "aug-cc", corrected=True, cabs=True), "largest+largest"),
+        (Context("ccsd(t)", "aug-cc", correction="unknown"), "halkier+largest"),
+        (Context("ccsd(t)", "aug-cc", correction="unknown", cabs=True), "largest+largest"),
         (Context("mp2", "cc", 0.5), "calibrated"),
         (Context("ccsd", "cc", 0.5), "halkier+franck"),
         (Context("mp2", "def2", 0.0), "halkier"),
@@ -103,7 +99,7 @@ def test_the_recommendation_knows_the_context(context, scheme):
     (best,) = [limit for limit in found if limit.recommended]
     assert best.scheme == scheme and best.uncertainty > 0
     assert best.calibrated == (scheme == "calibrated") == ("uncalibrated" not in best.note)
-    if context.corrected or math.isfinite(context.mu):
+    if context.correction or math.isfinite(context.mu):
         assert len(found) > 1 and not any("helgaker" in limit.scheme for limit in found)
 
 
@@ -126,10 +122,11 @@ def test_cautious_bars_cover_the_exact_atomic_energies(column):
     for system, rows in systems:
         totals, corrections = rows[column].to_numpy(), (rows[column] - rows["cipsi_Eh"]).to_numpy()
         for n in (2, 3, 4):
-            found = Ladder((2, 3, 4, 5)[:n], totals[:n], None, corrections[n - 1], 0.0, 1)
-            best = limits(
-                found, Context("cipsi", "aug-cc", corrected="lda" in column, usual=False)
-            )[0]
+            found = Ladder((2, 3, 4, 5)[:n], totals[:n], None, corrections[:n], 0.0, 1)
+            context = Context(
+                "cipsi", "aug-cc", correction="lda" * ("lda" in column), outside="core"
+            )
+            best = limits(found, context)[0]
             assert abs(best.value - exact[system]) < best.uncertainty
 
 
@@ -140,23 +137,3 @@ def test_the_laws_are_francks_table_ii():
     # The inputs are rounded to 0.0005 mEh, which can move the prefactors by 1 part in 5,000.
     prefactors = (laws.A, laws.B)
     assert prefactors == pytest.approx((843.36, 479.76), rel=2e-4)
-
-
-@pytest.mark.parametrize(("cardinal", "allowed"), [(3, 2.6e-3), (4, 0.6e-3), (5, 0.25e-3)])
-def test_calibration_holds_on_species_that_it_has_not_seen(outside, monkeypatch, cardinal, allowed):
-    monkeypatch.setattr(sys, "path", [str(ROOT / "benchmarks"), *sys.path])
-    import calibrate
-
-    samples = calibrate.coulomb_samples(outside / "ccsdt_ladders.csv", "ccsd(t)")
-    shipped = calibration.calibration_for(
-        samples[0].ladder(cardinal, True), Context("ccsd(t)", "aug-cc")
-    )
-    assert asdict(shipped) == pytest.approx(
-        asdict(calibrate.fit(samples, cardinal, True)), abs=1e-5
-    )
-    found = calibrate.cross_validate(samples, cardinal)
-    totals = found[~found["difference"]]
-    assert totals["error"].mean() <= allowed
-    assert totals["bar"].mean() <= max(4 * totals["error"].mean(), 0.7e-3)
-    covered = found.groupby("difference")["covered"].mean()
-    assert min(covered[False], covered[True]) >= 0.9

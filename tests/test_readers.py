@@ -176,5 +176,6 @@ def test_a_table_in_electronvolts_is_refused_until_its_unit_is_stated(project):
     project.write("system,cardinal,e_total\nH2O,2,-2074.3\nH2O,3,-2076.7\n", "t.csv")
     command = ["extrapolate", "t.csv", "--method", "mp2", "--basis", "cc-pVXZ"]
     assert "t.csv: H2O: these energies look like ev" in project.call(*command, status=2).stderr
-    helgaker = project.call(*command, "--unit", "eV").stdout.splitlines()[1].split(",")
+    rows = project.call(*command, "--unit", "eV").stdout.splitlines()
+    helgaker = next(row for row in rows if ",helgaker," in row).split(",")
     assert float(helgaker[5]) == pytest.approx((8 * 2074.3 - 27 * 2076.7) / 19 / 27.211386246)

@@ -2,10 +2,12 @@
 
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
 
+from cbsflow.io.files import lock
 from conftest import Project
 
 STUDY = """
@@ -37,10 +39,29 @@ def submissions():
     }
 
 
-def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
+@pytest.fixture(autouse=True)
+def cluster():
     if not Path("/var/tmp/cbsflow-slurm/slurmctld.pid").exists():
         assert not os.environ.get("CBSFLOW_REQUIRE_SLURM"), "the test cluster is not running"
         pytest.skip("no test cluster: install SLURM and run tests/slurm/cluster.sh start")
+    with lock(Path(tempfile.gettempdir()) / "cbsflow-slurm-tests.lock", ""):  # they count its jobs
+        yield
+
+
+def test_a_target_is_reached_round_by_round(project):
+    """The bond of H2 is 109.49 kcal/mol."""
+    project.write("""
+systems: {H2: {atoms: H 0 0 0; H 0 0 0.7414}}
+differences: {bond: {atomization: H2}}
+targets: {best: {accuracy: 1 kcal/mol}}
+""")
+    project.call("run", "study.yaml", "--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT)
+    (row,) = project.table("limits.csv").to_dict("records")
+    assert (project.results / "rounds/1").exists() and row["reached"]
+    assert abs(row["kcal_per_mol"] - 109.49) < row["uncertainty_kcal_per_mol"]
+
+
+def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
     before = submissions()
     (tmp_path / "sitecustomize.py").write_text(HOG)
     arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]

@@ -10,7 +10,7 @@ _PUBLIC = {
     "CalculationError": "errors",
     "CbsflowWarning": "errors",
     "InputError": "errors",
-    "Limit": "analysis.limits",
+    "Limit": "analysis.limit",
     "Results": "run.from_python",
     "basis_set_correction": "api",
     "energy": "api",

@@ -12,12 +12,13 @@ import numpy as np
 from cbsflow.chemistry.series import Ladder
 from cbsflow.errors import CbsflowWarning, InputError
 from cbsflow.io import store
+from cbsflow.numerics.collector import seldom_collecting
 
 if TYPE_CHECKING:
     import xarray as xr
     from pyscf import gto
 
-    from cbsflow.analysis.limits import Limit
+    from cbsflow.analysis.limit import Limit
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,10 @@ def extrapolate(
 
     The limit is in hartree. So are the energies, unless `unit` names another.
     """
-    from cbsflow.analysis.ladder import describe
-    from cbsflow.analysis.limits import limits
+    from cbsflow.analysis.context import describe
+    from cbsflow.analysis.foreign import with_stalls
     from cbsflow.analysis.plausibility import require_plausible
+    from cbsflow.analysis.recommendation import recommended_limit
     from cbsflow.io.values import per_hartree
 
     if any(len(series) != len(cardinals) for series in (e_total, e_scf) if series is not None):
@@ -77,9 +79,11 @@ def extrapolate(
     kept = [k for k in np.argsort(x) if np.isfinite(total[k] + scf[k])]
     ladder = Ladder(tuple(map(int, x[kept])), total[kept], None if e_scf is None else scf[kept])
     require_plausible("the series", ladder, difference, unit_stated=unit is not None)
-    return limits(ladder, describe(method, basis, mu, frozen_core, corrected, difference))[0]
+    context = describe(method, basis, mu, frozen_core, corrected, difference)
+    return recommended_limit(with_stalls(ladder, context), context)
 
 
+@seldom_collecting()
 def energy(
     mol: "gto.Mole",
     method: str = "mp2",

@@ -54,9 +54,8 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(
 def plan(study: StudyPath) -> None:
     """Check a study, and show its cost, its warnings and its jobs."""
     from cbsflow.run.preview import print_plan
-    from cbsflow.study.plan import make_plan
 
-    print_plan(make_plan(study))
+    print_plan(study)
 
 
 @app.command(context_settings={"allow_extra_args": True})
@@ -109,8 +108,8 @@ def extrapolate(
     ] = None,
 ) -> None:
     """Limits and error bars for energies from any other program, as CSV on standard output."""
+    from cbsflow.analysis.context import describe, method_word
     from cbsflow.analysis.foreign import basis_of, foreign_limits
-    from cbsflow.analysis.ladder import describe, method_word
     from cbsflow.io.table import read_table
     from cbsflow.io.values import per_hartree
 

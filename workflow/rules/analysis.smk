@@ -1,5 +1,6 @@
 # Analysis takes seconds, and stays on the machine that runs Snakemake.
 localrules:
+    weigh_round,
     gather_energies,
     extrapolate_limits,
     compare_with_paper,
@@ -8,10 +9,18 @@ localrules:
     check_jobs,
 
 
+# A target chooses its next jobs once those of a round have ended: see every_job.
+checkpoint weigh_round:
+    input:
+        jobs_of_round,
+    output:
+        touch(RUN.folder / "rounds/{round}"),
+
+
 rule gather_energies:
     input:
         RUN.folder / "plan.json",
-        RUN.markers,
+        every_job,
     output:
         RUN.folder / "energies.nc",
         RUN.folder / "energies.csv",
@@ -31,6 +40,7 @@ use rule gather_energies as extrapolate_limits with:
         RUN.folder / "energies.nc",
     output:
         RUN.folder / "limits.csv",
+        RUN.folder / "terms.csv",
         RUN.folder / "fits.csv",
         RUN.folder / "curves.csv",
         RUN.folder / "errors.csv",

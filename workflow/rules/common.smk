@@ -22,3 +22,17 @@ def reserved_memory(wildcards):
 
 def job_memory(wildcards, attempt):
     return needs.job_memory(wildcards, attempt) + reserved_memory(wildcards)
+
+
+def jobs_of_round(wildcards):
+    return RUN.markers_of_round(int(wildcards.round))
+
+
+def every_job(wildcards):
+    """Each round that passes may open another."""
+    number = 0
+    while number < len(RUN.rounds):
+        checkpoints.weigh_round.get(round=number)
+        RUN.go_on_after(number)
+        number += 1
+    return RUN.markers

@@ -1,78 +1,156 @@
-"""Two-point factors and error bars fitted to ladders whose limit is known.
+"""Weights and error bars that were fitted to ladders whose limit is known.
 
-    E_∞ = E_Y + a ΔE_SCF + b ΔE_corr,    Δ the step from X = Y − 1 to Y.
-
-`benchmarks/calibrate.py` fits them and writes calibration.json.
+`benchmarks/calibration/fit.py` writes calibration.csv, and docs/limits.md has the formulas.
 """
 
+import csv
 import math
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbsflow.analysis.ladder import Context
-from cbsflow.chemistry.series import Ladder
-from cbsflow.io.formats import from_text
+from cbsflow.analysis.context import Kind
+from cbsflow.analysis.steps import Form, Steps
+from cbsflow.chemistry.units import PER_HARTREE
 
-# The values of μ about those of the ladders that were fitted.
-_MU_RANGE = {"cc": (0.4, 1.0), "aug-cc": (0.4, 0.6)}
+KCAL = PER_HARTREE["kcal_per_mol"]  # the bars' constants are for this unit
+STEPS = ("scf", "corr", "correction", "mp2", "gap", "rest", "ppl", "triples")
+# The basis-set error of full CI is that of CCSD(T), within what the bars allow.
+_STAND_INS = {"fci": "ccsd(t)", "cipsi": "ccsd(t)"}
+_EARLIER_SHARE = 0.25  # about the ratio of two steps of the SCF
+_TINY = 1e-30
+
+
+class Key(NamedTuple):
+    data: str  # see Context.data
+    method: str
+    form: Form
+    y: int
+    z: int
+    deep: bool  # whether the step before the last is known
+
+
+class Signs(NamedTuple):
+    """What a bar is made of, in kcal/mol: numbers, or arrays of them."""
+
+    size: Any  # of all the steps
+    scf: Any  # of the SCF's last two
+    activity: Any
+    bulk: Any  # see steps.bulk_of; NaN if it is not known
+
+
+class Shape(NamedTuple):
+    """The bar of a difference is the lesser of two, smoothly."""
+
+    # Where bonds change, each system has an error of its own that does not cancel.
+    size: float
+    bulk: float
+    closed: float  # on both, for a reaction of closed shells
+    # Where little changes, all the steps are small, and so is the error.
+    weak_size: float
+    weak_scf: float
+    weak_activity: float
+
+    def bar(self, signs: Signs, closed: Any) -> Any:
+        strong = (self.size * signs.size) ** 2 + self.bulk**2 * signs.bulk
+        strong *= np.where(closed, self.closed**2, 1.0)
+        weak = (self.weak_size * signs.size) ** 2 + (self.weak_scf * signs.scf) ** 2
+        weak += (self.weak_activity * signs.activity**2) ** 2
+        return np.sqrt(strong * weak / (strong + weak + _TINY))
+
+
+class Usual(NamedTuple):
+    """Among the data, in kcal/mol."""
+
+    size: float  # of one system's steps
+    bulk: float  # of a reaction
 
 
 @dataclass(frozen=True)
 class Calibration:
-    scf: float  # a
-    rest: float  # b
-    typical_step: float  # hartree
-    total_bar: float  # half-widths, in units of `spread`
-    difference_bar: float
+    weights: dict[str, float]
+    shape: Shape
+    usual: Usual
+    scales: dict[Kind, float]  # of the bar
+    bars: dict[Kind, float]  # their means in kcal/mol, for a forecast
 
-    def spread(self, ladder: Ladder, is_difference: bool) -> float:
-        """What the error is proportional to. Small systems have more than their share."""
-        size = step_size(ladder, is_difference)
-        return size if is_difference else max(size, math.sqrt(size * self.typical_step))
+    def spread(self, signs: Signs, kind: Kind) -> Any:
+        """The bar before its kind's scale. A small system has more than its share of error."""
+        if kind is Kind.TOTAL:
+            return np.hypot(signs.size, self.usual.size**0.75 * signs.size**0.25)
+        bulk = np.where(np.isnan(signs.bulk), self.usual.bulk, signs.bulk)
+        return self.shape.bar(signs._replace(bulk=bulk), kind is Kind.REACTION)
 
-    def half_width(self, ladder: Ladder, is_difference: bool) -> float:
-        bar = self.difference_bar if is_difference else self.total_bar
-        return bar * self.spread(ladder, is_difference)
-
-
-def last_steps(ladder: Ladder) -> tuple[float, float]:
-    scf = 0.0 if ladder.scf is None else ladder.scf[-1] - ladder.scf[-2]
-    return float(scf), float(ladder.rest[-1] - ladder.rest[-2])
+    def half_width(self, signs: Signs, kind: Kind) -> float:
+        """In hartree."""
+        return float(self.scales[kind] * self.spread(signs, kind)) / KCAL
 
 
-def step_size(ladder: Ladder, is_difference: bool) -> float:
-    """The last step, with no cancelling between its parts.
-
-    A difference's step can vanish by chance, so it also counts a little of the step before, and
-    the step that is usual for its correlation part.
-    """
-    size = np.abs(last_steps(ladder)).sum()
-    if is_difference:
-        before = abs(np.diff(ladder.total[-3:-1])).sum() if len(ladder.total) > 2 else 0.0
-        size += before / 10 + abs(ladder.rest[-1]) / ladder.cardinals[-1] ** 3
-    return float(size)
+def signs_of(steps: Steps, bulk: float | None) -> Signs:
+    last = steps.steps.get("scf", steps.size)
+    scf = math.hypot(last, _EARLIER_SHARE * (steps.earlier or 0.0))
+    bulk = math.nan if bulk is None else bulk
+    return Signs(*(KCAL * value for value in (steps.size, scf, steps.activity, bulk)))
 
 
-def key(method: str, family: str, long_range: bool, cardinal: int, split: bool) -> str:
-    return f"{'lr' * long_range}{method} {family} {cardinal} {'parts' if split else 'total'}"
+def key_of(data: str, method: str, steps: Steps) -> Key:
+    method = _STAND_INS.get(method, method)
+    return Key(data, method, steps.form, *steps.level, steps.earlier is not None)
+
+
+def to_row(key: Key, found: Calibration) -> dict[str, object]:
+    groups: dict[str, dict[Any, float]] = {
+        "weight": {name: found.weights.get(name, 0.0) for name in STEPS},
+        "shape": found.shape._asdict(),
+        "usual": found.usual._asdict(),
+        "scale": found.scales,
+        "bar": found.bars,
+    }
+    numbers = {f"{g}_{name}": f"{x:.4g}" for g, own in groups.items() for name, x in own.items()}
+    return {**key._asdict(), "deep": int(key.deep), **numbers}
+
+
+def _from_row(row: dict[str, str]) -> tuple[Key, Calibration]:
+    def group(prefix: str, names: Any) -> dict[Any, float]:
+        return {name: float(row[f"{prefix}_{name}"]) for name in names}
+
+    level = int(row["y"]), int(row["z"])
+    return Key(
+        row["data"], row["method"], Form(row["form"]), *level, row["deep"] == "1"
+    ), Calibration(
+        group("weight", STEPS),
+        Shape(**group("shape", Shape._fields)),
+        Usual(**group("usual", Usual._fields)),
+        group("scale", Kind),
+        group("bar", Kind),
+    )
 
 
 @cache
-def _table() -> dict[str, Calibration]:
-    text = resources.files(__package__).joinpath("calibration.json").read_text()
-    return {name: Calibration(**entry) for name, entry in from_text(text).items()}
+def table() -> dict[Key, Calibration]:
+    text = resources.files(__package__).joinpath("calibration.csv").read_text()
+    return dict(map(_from_row, csv.DictReader(text.splitlines())))
 
 
-def calibration_for(ladder: Ladder, context: Context) -> Calibration | None:
-    """None unless the ladder is of a kind that was fitted."""
-    x, long_range = ladder.cardinals, math.isfinite(context.mu)
-    low, high = _MU_RANGE.get(context.family, (0, -1))
-    if not context.usual or context.corrected or context.cabs or x[-1] - x[-2] != 1:
-        return None
-    if long_range and not low <= context.mu <= high:
-        return None
-    split = ladder.scf is not None or context.method == "hf"
-    return _table().get(key(context.method, context.family, long_range, x[-1], split))
+def find(key: Key) -> Calibration | None:
+    """A ladder that has more cardinals than the data had can do without them."""
+    return table().get(key) or table().get(key._replace(deep=False))
+
+
+@cache
+def nearest(key: Key) -> Calibration | None:
+    """Of the same form, to make a cautious bar from."""
+
+    def distance(other: Key) -> tuple[object, ...]:
+        same_mu = ("mu" in other.data) == ("mu" in key.data)
+        uncorrelated = (other.method == "hf") == (key.method == "hf")
+        level = abs(other.y - key.y) + abs(other.z - key.z)
+        data = [key.data, key.data.partition("+")[0], "cc", other.data].index(other.data)
+        method = [key.method, "ccsd(t)", other.method].index(other.method)
+        return not uncorrelated, not same_mu, level, data, method, other.deep != key.deep
+
+    alike = [other for other in table() if other.form is key.form and other.deep <= key.deep]
+    return table()[min(alike, key=distance)] if alike else None

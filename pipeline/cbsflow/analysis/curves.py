@@ -57,7 +57,10 @@ def _at_the_limit(
     limits = {p: answer.limit for p, answer in points.items() if not math.isnan(answer.limit.value)}
     if not limits:
         return None
-    ways = [(limit.scheme, limit.cardinals) for limit in limits.values()]
+    ways = [
+        (limit.scheme, limit.cardinals, limit.mp2_cardinals, len(limit.steps))
+        for limit in limits.values()
+    ]
     usual = max(ways, key=ways.count)
     limits = {
         p: limit for (p, limit), way in zip(limits.items(), ways, strict=True) if way == usual

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from cbsflow.analysis.ladder import Context
-from cbsflow.analysis.limits import recommended_limit, warning_at
+from cbsflow.analysis.context import Context
+from cbsflow.analysis.limit import warning_at
+from cbsflow.analysis.recommendation import recommended_limit
 from cbsflow.chemistry.series import Ladder
 from cbsflow.numerics.laws import Laws, fit_laws
 

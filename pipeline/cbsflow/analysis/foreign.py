@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cbsflow.analysis.ladder import Context
-from cbsflow.analysis.limits import limits_table
-from cbsflow.analysis.plausibility import require_plausible
+from cbsflow.analysis.context import Context, Kind, with_species
+from cbsflow.analysis.ladder import BEYOND_MP2
+from cbsflow.analysis.limits import limits_table, rows_of
+from cbsflow.analysis.plausibility import require_plausible, system_named
 from cbsflow.chemistry.ladders import family
-from cbsflow.chemistry.series import Ladder
+from cbsflow.chemistry.series import Ladder, combined
 from cbsflow.errors import InputError
 from cbsflow.io.reactions import PROTON, read_reactions
 from cbsflow.io.table import Table
@@ -27,32 +28,41 @@ def basis_of(table: Table, given: str | None, path: Path) -> str:
 def foreign_limits(
     table: Table, path: Path, context: Context, reactions: Path | None
 ) -> pd.DataFrame:
-    ladders = table.ladders
-    for system, ladder in ladders.items():
-        require_plausible(f"{path}: {system}", ladder, context.is_difference, table.unit_stated)
-    if any(ladder.correction for ladder in ladders.values()):
-        context = replace(context, corrected=True)
-    rows = [(context.method, system, ladder, context) for system, ladder in ladders.items()]
+    for system, ladder in table.ladders.items():
+        for own in filter(None, (ladder, ladder.mp2)):
+            require_plausible(f"{path}: {system}", own, context.is_difference, table.unit_stated)
+    if any(ladder.corrections.any() for ladder in table.ladders.values()):
+        context = replace(context, correction="unknown")
+    uses_mp2 = context.method in BEYOND_MP2 and np.isinf(context.mu) and not context.correction
+    ladders = {
+        system: with_stalls(ladder if uses_mp2 else replace(ladder, mp2=None), context)
+        for system, ladder in table.ladders.items()
+    }
+    known = {name: system_named(name, ladder) for name, ladder in ladders.items()}
+
+    def of(terms: dict[str, float], kind: Kind) -> Context:
+        """With what the systems' names tell; their kind only if all of them do."""
+        species = [(c, system) for name, c in terms.items() if (system := known[name])]
+        found = with_species(replace(context, kind=kind), species)
+        return found if len(species) == len(terms) else replace(found, kind=kind)
+
+    rows = [(context.method, s, own, of({s: 1}, context.kind)) for s, own in ladders.items()]
     for row in read_reactions(reactions, ladders, None) if reactions else ():
         if row.name in ladders:
             raise InputError(f"{row.where}: a system is also called {row.name!r}")
-        terms = [
-            (c, ladders[s]) for s, c in row.reaction.terms.items() if s in ladders or s != PROTON
-        ]
-        rows.append(
-            (context.method, row.name, combined(terms), replace(context, is_difference=True))
-        )
-    return limits_table(rows)
+        terms = {s: c for s, c in row.reaction.terms.items() if s in ladders or s != PROTON}
+        whole = combined([(c, ladders[system]) for system, c in terms.items()])
+        if context.is_difference:  # their sizes say nothing of the systems'
+            whole = replace(whole, members=())
+        rows.append((context.method, row.name, whole, of(terms, Kind.REACTION)))
+    return limits_table(rows_of(rows))
 
 
-def combined(terms: list[tuple[float, Ladder]]) -> Ladder:
-    """A linear combination, at the cardinals that all have."""
-    shared = [set(ladder.cardinals) for _, ladder in terms]
-    cardinals = tuple(sorted(set.intersection(*shared))) if shared else ()
-    total, scf = np.zeros((2, len(cardinals)))
-    for coefficient, ladder in terms:
-        kept = np.isin(ladder.cardinals, cardinals)
-        total += coefficient * ladder.total[kept]
-        scf += coefficient * (np.nan if ladder.scf is None else ladder.scf[kept])
-    correction = sum(coefficient * ladder.correction for coefficient, ladder in terms)
-    return Ladder(cardinals, total, None if np.isnan(scf).any() else scf, correction)
+def with_stalls(ladder: Ladder, context: Context) -> Ladder:
+    """A difference alone may well repeat itself to the digits that are given."""
+    if context.is_difference and ladder.scf is None:
+        return ladder
+    same = (np.diff(ladder.total) == 0) & (np.diff(ladder.rest) == 0) & (ladder.total[1:] != 0)
+    why = "the energy is the same at X = {} and {}, so the basis cannot have grown"
+    pairs = (ladder.cardinals[k : k + 2] for k in np.flatnonzero(same))
+    return replace(ladder, stalled={pair[1]: why.format(*pair) for pair in pairs})

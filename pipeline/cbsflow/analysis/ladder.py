@@ -1,93 +1,183 @@
-"""The ladders of a dataset, and how each was made."""
+"""The ladders of a study, and how each was made."""
 
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
-from cbsflow.analysis.dataset import calculations_of, differences_of, energies_table
-from cbsflow.analysis.differences import combine
-from cbsflow.analysis.plausibility import require_wave_function
-from cbsflow.chemistry.elements import NUMBERS
-from cbsflow.chemistry.ladders import family
-from cbsflow.chemistry.series import Ladder
-from cbsflow.errors import InputError
-from cbsflow.io.records import CalculationRecord
+from cbsflow.analysis.calibration import KCAL
+from cbsflow.analysis.context import Context, Kind, in_bases
+from cbsflow.analysis.dataset import energies_table
+from cbsflow.analysis.doubts import joined, of_system
+from cbsflow.chemistry.ladders import ladder_of
+from cbsflow.chemistry.series import MP2, PPL, TRIPLES, Ladder, combined
+from cbsflow.io.records import CalculationRecord, PlanRecord
+
+BEYOND_MP2 = ("ccsd", "ccsd(t)", "fci", "cipsi")  # the methods whose limits an MP2 ladder serves
+_CI = ("fci", "cipsi")
+# The most that was seen of them in a difference, in hartree: see docs/benchmarks.md.
+_FAST_NOISE, _FAST_NOISE_WITH_GHOSTS = 0.02 / KCAL, 0.005 / KCAL
+_FNO_NOISE, _USUAL_FNO = 0.15 / KCAL, 1e-5
+_S2_DRIFT = (
+    0.08  # PO has 0.13 from cc-pVDZ to TZ, and its limit is then off by five times the usual
+)
+
+Found = tuple[str, str, Ladder, Context]  # the calculation and the quantity come first
 
 
-@dataclass(frozen=True)
-class Context:
-    method: str
-    family: str  # see ladders.family
-    mu: float = math.inf
-    corrected: bool = False  # a basis-set correction is in the energies
-    cabs: bool = False
-    is_difference: bool = False
-    usual: bool = True  # frozen core, functional and elements are like those of the calibration
+class Ladders:
+    def __init__(self, dataset: xr.Dataset, plan: PlanRecord) -> None:
+        self.plan = plan
+        stalled = {(p.calculation, p.system, p.cardinal): p.stalled for p in plan.points}
+        groups = defaultdict(list)
+        for row in energies_table(dataset).to_dict("records"):
+            row["stalled"] = stalled.get((row["calculation"], row["system"], row["cardinal"]), "")
+            groups[row["calculation"], row["system"], row["mu"]].append(row)
+        self.systems = {
+            key: _ladder(rows, plan.calculations[key[0]]) for key, rows in groups.items()
+        }
+        self.runs = list(dict.fromkeys((calculation, mu) for calculation, _, mu in groups))
+        self.companions = {name: _companions(c, plan) for name, c in plan.calculations.items()}
 
+    def __iter__(self) -> Iterator[Found]:
+        """Those of the calculations that the user wrote; differences first."""
+        runs = [run for run in self.runs if not self.plan.calculations[run[0]].target]
+        for quantities in (self.plan.differences, self.plan.systems):
+            for name in dict.fromkeys(name for name, _ in runs):
+                for quantity in quantities:
+                    for mu in (mu for own, mu in runs if own == name):
+                        if ladder := self.ladder(name, quantity, mu):
+                            yield name, quantity, ladder, self.context(name, quantity, mu)
 
-def method_word(method: str) -> str:
-    method = method.lower().replace(" ", "")
-    return "hf" if method in ("scf", "rhf", "uhf", "rohf") else method
+    def terms(self, quantity: str) -> dict[str, float]:
+        return self.plan.differences.get(quantity, {quantity: 1.0})
 
-
-def describe(
-    method: str, basis: str, mu: float, frozen_core: bool, corrected: bool, is_difference: bool
-) -> Context:
-    """The context of energies that come from elsewhere. Any wave function's name is accepted."""
-    if not mu >= 0:
-        raise InputError(f"mu cannot be negative, but is {mu}")
-    method = method_word(method)
-    require_wave_function(method, mu)
-    corrected = corrected or "f12" in method
-    return Context(method, family(basis), mu, corrected, False, is_difference, frozen_core)
-
-
-def ladders_of(dataset: xr.Dataset) -> Iterator[tuple[str, str, Ladder, Context]]:
-    """Calculation, quantity, ladder and context; differences first."""
-    settings = calculations_of(dataset)
-    terms = differences_of(dataset)
-    formulas = dict(zip(dataset["system"].values, dataset["formula"].values, strict=True))
-    tables = {"difference": combine(dataset), "system": energies_table(dataset)}
-    for kind, table in tables.items():
-        for (name, quantity, mu), rows in table.groupby(["calculation", kind, "mu"], sort=False):
-            c = settings[name]
-            systems = terms[quantity] if kind == "difference" else [quantity]
-            ladder = _ladder(rows[rows["e_total"].notna()].sort_values("cardinal"))
-            context = Context(
-                c.method,
-                c.family,
-                mu,
-                corrected=c.keys["correction"] != "none",
-                cabs=bool(c.keys["cabs"]),
-                is_difference=kind == "difference",
-                usual=_is_usual(c, mu, "".join(formulas[s] for s in systems)),
+    def ladder(self, calculation: str, quantity: str, mu: float) -> Ladder | None:
+        """None if it was not asked for."""
+        terms = self.terms(quantity)
+        if any((calculation, system, mu) not in self.systems for system in terms):
+            return None
+        companion = self._companion(calculation, quantity, mu)
+        members = {
+            system: replace(
+                self.systems[calculation, system, mu], mp2=self.systems.get((companion, system, mu))
             )
-            yield name, quantity, ladder, context
+            for system in terms
+        }
+        if quantity not in self.plan.differences:
+            return members[quantity]
+        whole = combined([(terms[system], member) for system, member in members.items()])
+        return _warned(whole, list(terms), self.plan.difference_warnings.get(quantity))
+
+    def _companion(self, calculation: str, quantity: str, mu: float) -> str:
+        """The MP2 calculation that goes furthest on the same determinants, or nothing."""
+        settings, systems = self.plan.calculations, self.terms(quantity)
+        open_shell = any(self.plan.systems[system].multiplicity > 1 for system in systems)
+        reach = {
+            name: min(max(self.systems[name, s, mu].cardinals, default=0) for s in systems)
+            for name in self.companions[calculation]
+            if math.isinf(mu)
+            and all((name, system, mu) in self.systems for system in systems)
+            and _reference(settings[name], open_shell)
+            == _reference(settings[calculation], open_shell)
+        }
+        return max(reach, key=reach.__getitem__, default="")
+
+    def context(self, calculation: str, quantity: str, mu: float) -> Context:
+        own, keys = self.plan.calculations[calculation], self.plan.calculations[calculation].keys
+        species = [(c, self.plan.systems[system]) for system, c in self.terms(quantity).items()]
+        kind = Kind.REACTION if quantity in self.plan.differences else Kind.TOTAL
+        correction = "" if keys["correction"] == "none" else str(keys["correction"])
+        context = Context(own.method, own.family, mu, correction, bool(keys["cabs"]), kind)
+        context = in_bases(context, own.basis, keys["frozen_core"], species)
+        companion = self.plan.calculations.get(self._companion(calculation, quantity, mu), own)
+        noise = 0.0
+        if "fast" in (keys["integrals"], companion.keys["integrals"]):
+            noise = _FAST_NOISE_WITH_GHOSTS if context.kind is Kind.COUNTERPOISE else _FAST_NOISE
+        noise = math.hypot(noise, _FNO_NOISE * math.sqrt(_fno(own) / _USUAL_FNO))
+        return replace(context, outside=context.outside or _unusual(own, mu), noise=noise)
 
 
-def _ladder(rows: pd.DataFrame) -> Ladder:
-    last: Any = rows.iloc[-1] if len(rows) else {"e_correction": 0.0, "correlated_core": 0.0}
-    return Ladder(
-        tuple(map(int, rows["cardinal"])),
-        rows["e_total"].to_numpy(float),
-        rows["e_scf"].to_numpy(float),
-        last["e_correction"],
-        rows["e_uncertainty"].fillna(0).to_numpy(float) if "e_uncertainty" in rows else 0.0,
-        last["correlated_core"],
-        tuple(rows.get("warning", ())),
+def _fno(calculation: CalculationRecord) -> float:
+    return float(str(calculation.keys["fno"] or 0))
+
+
+def _unusual(calculation: CalculationRecord, mu: float) -> str:
+    keys = calculation.keys
+    lacking = {
+        "this functional": math.isfinite(mu) and keys["functional"] != "srpbe",
+        "relativity": keys["relativity"] != "none",
+        "broken symmetry": keys["reference"] == "broken-symmetry",
+        "so few natural orbitals": _fno(calculation) > _USUAL_FNO,
+        "μ(r) from a CI": keys["mu_from"] == "ci",
+    }
+    return next((f"the data lack {what}" for what, found in lacking.items() if found), "")
+
+
+def _companions(calculation: CalculationRecord, plan: PlanRecord) -> list[str]:
+    """The MP2 calculations in its bases, with its core and Hamiltonian and no correction."""
+
+    def setting(own: CalculationRecord) -> tuple[object, ...]:
+        bases = {element: ladder_of(name).lower() for element, name in own.basis.items()}
+        keys = (own.keys[key] for key in ("frozen_core", "relativity", "correction", "cabs"))
+        return own.target, bases, *map(repr, keys)
+
+    corrected = calculation.keys["correction"] != "none" or calculation.keys["cabs"]
+    if calculation.method not in BEYOND_MP2 or corrected:
+        return []
+    return [
+        name
+        for name, other in plan.calculations.items()
+        if other.method == "mp2" and setting(other) == setting(calculation)
+    ]
+
+
+def _reference(calculation: CalculationRecord, open_shell: bool) -> object:
+    given = "restricted" if calculation.method in _CI else calculation.keys["reference"]
+    return (
+        (given or "unrestricted", calculation.keys["rohf_core"])
+        if open_shell
+        else given == "broken-symmetry"
     )
 
 
-def _is_usual(calculation: CalculationRecord, mu: float, formula: str) -> bool:
-    heaviest = max(NUMBERS[symbol] for symbol in re.findall("[A-Z][a-z]?", formula))
-    frozen = calculation.keys["frozen_core"] is True or calculation.method == "hf"
-    frozen |= heaviest <= 2
-    if math.isfinite(mu):
-        return frozen and heaviest <= 18 and calculation.keys["functional"] == "srpbe"
-    tight_d = any("+d" in name.lower() for name in calculation.basis.values())
-    return frozen and heaviest <= (18 if tight_d else 10)
+def _ladder(every: Sequence[Mapping[Any, Any]], calculation: CalculationRecord) -> Ladder:
+    rows = sorted((r for r in every if not math.isnan(r["e_total"])), key=lambda r: r["cardinal"])
+
+    def column(name: str) -> np.ndarray:
+        return np.array([row.get(name, math.nan) for row in rows], float)
+
+    # With nothing to correlate, a job stores no parts.
+    parts = {name: np.where(column("e_corr") == 0, 0, column(name)) for name in (MP2, PPL)}
+    parts[TRIPLES] = np.nan_to_num(column(TRIPLES))
+    if _fno(calculation):  # the ladder term is then that of fewer orbitals
+        del parts[PPL]
+    drifts = abs(np.diff(column("s2_scf"))) > _S2_DRIFT
+    return Ladder(
+        tuple(int(row["cardinal"]) for row in rows),
+        column("e_total"),
+        column("e_scf"),
+        column("e_correction"),
+        np.nan_to_num(column("e_uncertainty")),
+        rows[-1]["correlated_core"] if rows else 0.0,
+        tuple(row.get("warning", "") for row in rows),
+        parts,
+        stalled={row["cardinal"]: row["stalled"] for row in rows if row["stalled"]},
+        drifting=frozenset(
+            row["cardinal"] for row, drift in zip(rows[1:], drifts, strict=True) if drift
+        ),
+    )
+
+
+def _warned(whole: Ladder, systems: list[str], own: str | None) -> Ladder:
+    """A difference, with the warnings of its members."""
+    by_system = [
+        [of_system(system, cell) for cell in member.warnings]
+        for system, (_, member) in zip(systems, whole.members, strict=True)
+    ]
+    warnings = tuple(joined([own, *cells]) for cells in zip(*by_system, strict=True))
+    return replace(whole, warnings=warnings, mp2=whole.mp2 and _warned(whole.mp2, systems, own))

@@ -1,6 +1,7 @@
 """Slips in energies that come from another program. Each check raises InputError with the cause."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from cbsflow.chemistry.elements import NUMBERS
 from cbsflow.chemistry.series import Ladder
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.errors import InputError
+from cbsflow.io.records import SystemRecord
 
 _FUNCTIONAL = re.compile(
     r"b3|lyp|pbe|tpss|scan|b97|b88|bp86|p86|pw91|pw6|pwpb|vwn|^r?u?ks$|dft|^s?lda|^lsda|^mn?\d\d|^hse"
@@ -74,3 +76,21 @@ def _rough_energy(formula: str) -> float:
     if "".join(map("".join, atoms)) != formula or not {e for e, _ in atoms} <= NUMBERS.keys():
         return 0.0
     return -sum(int(count or 1) * NUMBERS[element] ** _ATOM_POWER for element, count in atoms) / 2
+
+
+def system_named(name: str, ladder: Ladder) -> SystemRecord | None:
+    """From a name such as H2O, OH- or N2_2Sg+, if the total energy bears its formula out."""
+    found = re.fullmatch(r"([A-Za-z0-9]+)(?:[_ (].*?)?(\++|-+)?", name)
+    expected = _rough_energy(found[1]) if found else 0.0
+    if not (found and expected and ladder.total.size):
+        return None
+    if abs(ladder.total[-1] / expected - 1) > _UNIT_TOLERANCE:
+        return None
+    signs = found[2] or ""
+    counts: Counter[str] = Counter()
+    for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", found[1]):
+        counts[element] += int(count or 1)
+    formula = "".join(f"{element}{count}" for element, count in sorted(counts.items()))
+    charge = signs.count("+") - signs.count("-")
+    electrons = sum(NUMBERS[element] * count for element, count in counts.items()) - charge
+    return SystemRecord(formula, charge, 1 + electrons % 2)

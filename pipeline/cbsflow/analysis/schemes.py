@@ -107,3 +107,16 @@ class Scheme(NamedTuple):
     points: int
     first: Callable[[Cardinals, Energies], float]
     second: Callable[[Cardinals, Energies], float] | None = None
+
+
+# Those that limits.csv may list, and a recipe may therefore ask for.
+NAMES = (
+    *("calibrated", "exponential", "peterson", "largest", "halkier", "karton-martin"),
+    *("neese-valeev", "helgaker", "martin", "halkier+franck", "karton-martin+martin"),
+    "exponential+exponential",
+    *(
+        f"{scf}+{rest}"
+        for scf in ("halkier", "largest")
+        for rest in ("helgaker", "lesiuk-jeziorski", "largest")
+    ),
+)

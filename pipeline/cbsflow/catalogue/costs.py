@@ -34,6 +34,7 @@ _THREE_CENTRE_SECONDS = 8e-9  # × unique fitting functions × n²
 _METRIC_SECONDS = 3e-11  # × rank² / order × the columns that the inverse metric is applied to
 _PASS_SECONDS, _ORBITAL_SECONDS = 2e-9, 1.2e-10  # × rank n², for one pass and for each orbital
 _BLOCKS_MB = 100  # working blocks, which only integrals of this size or more fill
+_RAW_BLOCKS_MB = 65  # those of them that symmetry does not shrink
 _PAIR_TABLE_BYTES = 100  # × order n², for the images of pairs of functions
 # The share of the fitting functions that erf(μ r)/r can tell apart: measured ranks, as a line in μ.
 _RANK_AT_ZERO, _RANK_PER_MU = 0.2, 1.5
@@ -121,9 +122,8 @@ class Size:
         held = rows if rows / irreps <= fit.held_mb else 0.0
         metrics_and_their_roots = DOUBLE * (irreps + 1) * per_irrep**2
         tables = _PAIR_TABLE_BYTES / MB * order * n**2
-        return Cost(
-            seconds, held + halves, metrics_and_their_roots + tables + min(rows, _BLOCKS_MB)
-        )
+        working = max(min(rows, _BLOCKS_MB), min(order * rows, _RAW_BLOCKS_MB))
+        return Cost(seconds, held + halves, metrics_and_their_roots + tables + working)
 
     def occupied_integrals(self) -> list[Cost]:
         """(ip|jq), with two occupied indices."""

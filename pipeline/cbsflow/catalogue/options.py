@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self, TypeVar
 
 from cbsflow.io.records import Json
+from cbsflow.io.values import one_of
 
 T = TypeVar("T")
 
@@ -66,3 +67,10 @@ class Options:
 class Correlated(Options):
     frozen: int = derived(0)  # orbitals
     cores: dict[str, int] | None = None  # by element, where they are not plain from their number
+
+
+@dataclass(frozen=True)
+class Semicanonical(Correlated):
+    """Of the methods that treat a restricted open shell in semicanonical orbitals."""
+
+    rohf_core: str = key("restricted", one_of("restricted", "semicanonical"))

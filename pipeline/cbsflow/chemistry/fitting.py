@@ -9,8 +9,9 @@ molecules from H to Br, to the tolerances below. Exponents are in 1/bohr², and 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from cbsflow.chemistry import lean_sets
@@ -171,7 +172,22 @@ def _error_bound(z: int, mu: float, products: Products) -> float:
     return _ERROR_COULOMB[row] * min(1.0, mu / _COULOMB_LIKE_MU)
 
 
+@dataclass(frozen=True)
+class _Element:
+    """A centre as the key of a cache. Atoms of one element share the very list of their shells."""
+
+    shells_id: int
+    z: int
+    centre: Centre = field(compare=False)  # held, so that the id stays its own
+
+
 def _shells(centre: Centre, mu: float, products: Products, choice: str) -> Shells:
+    return _shells_of(_Element(id(centre.shells), centre.z, centre), mu, products, choice)
+
+
+@lru_cache(maxsize=1024)
+def _shells_of(element: _Element, mu: float, products: Products, choice: str) -> Shells:
+    centre = element.centre
     if choice == DRAFT:
         shells = lean_sets.draft_shells(centre)
     elif choice == FAST and centre.z <= lean_sets.LAST_ELEMENT:

@@ -36,6 +36,7 @@ _CAP = 1.95  # one function of a still higher l, × the middle exponent of the b
 _DRAFT_HYDROGEN = _Span(1, 3.0, 1.6, 2.0, 2.0, 0.0, (2.7,))
 _DRAFT_HEAVY = _Span(3, 2.0, 1.35, 1.8, 1.7, 0.0, (2.4, 2.7, 2.7, 3.0))
 _DRAFT_CORE_RATIO = 3.5
+_LOOSER = 0.9  # between two exponents of the lean set, the looser serves a draft better
 
 
 def lean_shells(centre: Centre) -> Shells:
@@ -49,10 +50,21 @@ def lean_shells(centre: Centre) -> Shells:
 
 
 def draft_shells(centre: Centre) -> Shells:
-    """Only for how the field answers a change of the orbitals, to about 1 %."""
+    """Only for how the field answers a change of the orbitals, to about 1 %.
+
+    Each is the nearest of the lean set, so that a fast SCF need not integrate them again.
+    """
     span = _DRAFT_HEAVY if centre.occupied_l else _DRAFT_HYDROGEN
     highest = max(span.highest_l, 2 * centre.occupied_l)
-    return [s for l in range(highest + 1) for s in _series(centre, l, span, _DRAFT_CORE_RATIO)]
+    lean, shells = lean_shells(centre), []
+    for l in range(highest + 1):
+        offered = [exponent for own, (exponent, _) in lean if own == l]
+        for _, (wish, _) in _series(centre, l, span, _DRAFT_CORE_RATIO):
+            _, nearest = min(
+                (abs(math.log(exponent / (_LOOSER * wish))), exponent) for exponent in offered
+            )
+            shells += [] if [l, [nearest, 1.0]] in shells else [[l, [nearest, 1.0]]]
+    return shells
 
 
 def _series(centre: Centre, l: int, span: _Span, core_ratio: float) -> Shells:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cbsflow.chemistry.elements import (
     GHOST,
+    covalent_radius,
     ground_configuration,
     nuclear_charge,
     unpaired_electrons,
@@ -20,6 +21,7 @@ from cbsflow.chemistry.units import BOHR
 
 CLOSEST_NUCLEI = 0.1  # ångström
 CLOSEST_GHOST = 1e-4
+_LONGEST_BOND = 1.5  # over the sum of the covalent radii; a hydrogen bond has 1.6 to 2
 _PRIMES = str.maketrans({"′": "'", "’": "'", '"': "''", "”": "''"})
 
 
@@ -73,6 +75,18 @@ class System:
     @cached_property
     def group(self) -> PointGroup:
         return find_group(self.labels, standard_orientation(self.labels, self.coords))
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether it is a closed shell in pieces that no covalent bond joins."""
+        atoms = self.without_ghosts().atoms
+        coords, radii = _coords(atoms), np.array([covalent_radius(a.element) for a in atoms])
+        lengths = BOHR * np.linalg.norm(coords[:, None] - coords, axis=2)
+        bonded = lengths < _LONGEST_BOND * (radii[:, None] + radii)
+        joined = bonded[0]
+        while (more := bonded[joined].any(axis=0)).sum() > joined.sum():
+            joined = more
+        return self.multiplicity == 1 and not joined.all()
 
     def moved_to(self, coords: np.ndarray) -> "System":
         places = zip(self.labels, coords.tolist(), strict=True)

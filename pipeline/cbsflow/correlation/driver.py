@@ -11,7 +11,7 @@ from cbsflow.scf.reference import Reference
 def correlate(
     reference: Reference, method: Method, options: Correlated, choice: str, scratch: Scratch
 ) -> Values:
-    """E_CORR and whatever else the method gives, with `fitted` or `exact` integrals.
+    """E_CORR and whatever else the method gives, with that choice of integrals.
 
     The reference must have its core first.
     """
@@ -22,4 +22,6 @@ def correlate(
         reference.mol, reference.mu, method.products, choice, scratch
     )
     arguments = {name: value for name, value in vars(options).items() if name != "cores"}
+    if arguments.pop("rohf_core", "") == "semicanonical":
+        reference = reference.with_a_core_for_each_spin(options.frozen)
     return resolve(method.solver)(reference, integrals, **arguments)

@@ -11,10 +11,20 @@ from cbsflow.integrals.scratch import Scratch
 
 
 def two_electron_integrals(
-    mol: gto.Mole, mu: float, products: Products, choice: str, scratch: Scratch
+    mol: gto.Mole,
+    mu: float,
+    products: Products,
+    choice: str,
+    scratch: Scratch,
+    larger: Integrals | None = None,
 ) -> Integrals:
-    """Integrals over erf(μ r)/r: exact if `choice` says so, or if no fit holds and pays."""
+    """Integrals over erf(μ r)/r: exact if `choice` says so, or if no fit holds and pays.
+
+    A fit takes what it can from `larger`, the same molecule's integrals in a larger set.
+    """
     fit = choose_fit(centres(mol), point_group(mol), mu, products, choice)
+    if fit and larger:  # a draft, which must not displace the latest
+        return FittedIntegrals(mol, fit, scratch, larger.factors)
     if scratch.latest and scratch.latest[:2] == [mu, fit]:
         return scratch.latest[2]
     if scratch.latest:

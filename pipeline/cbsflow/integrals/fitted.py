@@ -32,6 +32,7 @@ _CACHED_DOUBLES = 2**16  # the matrices that are unpacked at a time stay in the 
 _NEGLIGIBLE_EXPONENT = 36  # a product of Gaussians below exp(−this) is lost in rounding
 _SINGLE_FROM = 1000  # excitations; single precision moves an MP2 energy by about 1e-8 Eh
 _SQUARES_BYTES = 1e9
+_SMALL_BLOCKS = 8  # to a working block; the allocator reuses those, and takes larger ones anew
 _SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
 
 
@@ -68,7 +69,8 @@ class _Irrep:
 class FittedIntegrals:
     """`protocol.Integrals` and `protocol.Factors` describe the methods."""
 
-    def __init__(self, mol: gto.Mole, fit: Fit, scratch: Scratch) -> None:
+    def __init__(self, mol: gto.Mole, fit: Fit, scratch: Scratch, larger: Any = None) -> None:
+        """`larger` may be the molecule's integrals in a set that holds this one."""
         self.mol, self.mu, self.scratch = mol, fit.mu, scratch
         basis = dict(zip(atom_labels(mol), fit.shells, strict=True))
         auxmol = df.make_auxmol(mol, basis)
@@ -80,7 +82,9 @@ class FittedIntegrals:
             irrep.rows = scratch.empty(
                 (irrep.functions.size, irrep.pairs.size), held_mb=fit.held_mb
             )
-        self._integrate(auxmol, pair_images)
+        self.names = _function_names(auxmol)
+        if not (larger and self._copy_from(larger)):
+            self._integrate(auxmol, pair_images)
         self.ranks = {irrep.label: irrep.functions.size for irrep in self.irreps}
         self.rank = sum(self.ranks.values())
         self._squares: np.ndarray | None = None  # B as [p, A, q], in single precision
@@ -88,6 +92,21 @@ class FittedIntegrals:
     @property
     def factors(self) -> "FittedIntegrals":
         return self
+
+    def _copy_from(self, larger: "FittedIntegrals") -> bool:
+        """Fill the rows, if it has all of them as they were integrated."""
+        rows = {
+            (irrep.label, larger.names[function]): (irrep.rows, row)
+            for irrep in larger.irreps
+            for row, function in enumerate(irrep.functions)
+            if irrep.raw and larger.mu == self.mu
+        }
+        for irrep in self.irreps:
+            for row, function in enumerate(irrep.functions):
+                if not (found := rows.get((irrep.label, self.names[function]))):
+                    return False
+                irrep.rows[row] = found[0][found[1]]
+        return True
 
     def _integrate(self, auxmol: gto.Mole, pair_images: tuple[np.ndarray, np.ndarray]) -> None:
         """Fill each irrep's rows with (A|pq), a few shells of fitting functions at a time."""
@@ -148,7 +167,7 @@ class FittedIntegrals:
                 halves[done : (done := done + len(half))] = half.reshape(len(half), width)
             _apply_metric(block.cholesky, halves)
             block.solved += width
-            for part in blocks(done, width):
+            for part in blocks(done, _SMALL_BLOCKS * width):
                 yield halves[part].reshape(-1, *left.shape)
 
     def expect_many_cycles(self) -> None:
@@ -158,8 +177,9 @@ class FittedIntegrals:
         self._squares = self.scratch.charge(np.empty((nao, self.rank, nao), np.float32))
         for irrep in self.irreps:
             irrep.apply_metric()
+            square = np.empty((nao, nao))
             for a in range(self.rank):
-                self._squares[:, a] = lib.unpack_tril(irrep.rows[a])
+                self._squares[:, a] = lib.unpack_tril(irrep.rows[a], out=square)
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
@@ -215,6 +235,15 @@ class FittedIntegrals:
     def release(self) -> None:
         if not self.scratch.shared:
             del self.irreps
+
+
+def _function_names(auxmol: gto.Mole) -> list[tuple[int, int, float, int]]:
+    """The atom, l, exponent and component of each fitting function."""
+    return [
+        (auxmol.bas_atom(shell), l, auxmol.bas_exp(shell)[0], component)
+        for shell, l in enumerate(map(auxmol.bas_angular, range(auxmol.nbas)))
+        for component in range(2 * l + 1)
+    ]
 
 
 def _single_exchange(squares: np.ndarray, occupied: np.ndarray) -> np.ndarray:

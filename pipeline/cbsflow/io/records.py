@@ -71,6 +71,11 @@ class SystemRecord:
     charge: int
     multiplicity: int
     ghosts: bool = False
+    loose: bool = False  # closed shells that no covalent bond joins
+
+    @property
+    def atoms(self) -> int:
+        return sum(int(count or 1) for count in re.findall(r"[A-Z][a-z]?(\d*)", self.formula))
 
     @property
     def elements(self) -> list[str]:
@@ -83,6 +88,7 @@ class CalculationRecord:
     basis: dict[str, str]  # by element, or for `default`
     family: str  # see ladders.family
     keys: dict[str, Json]  # its other keys in the study file, with their defaults
+    target: str = ""  # the one that it serves, if the user did not write it
 
     @property
     def settings(self) -> dict[str, Json]:
@@ -97,6 +103,7 @@ class PointRecord:
     mu: float
     values: dict[str, Value]  # the quantities that are known without computing
     jobs: dict[str, str]  # the name of its job of each kind
+    stalled: str = ""  # why its basis is no step up from the ladder's one before
 
     @property
     def label(self) -> str:
@@ -121,6 +128,25 @@ class ScanRecord:
 
 
 @dataclass(frozen=True)
+class TermRecord:
+    """One term of a sum: a calculation, or what it adds to another."""
+
+    name: str
+    calculation: str
+    minus: str = ""
+    cardinals: list[int] | None = None  # all that there are, unless some are named
+    scheme: str = ""
+    mp2_cardinals: list[int] | None = None  # the same, of an MP2 ladder that goes further
+
+
+@dataclass(frozen=True)
+class TargetRecord:
+    accuracy: float  # hartree
+    stages: dict[str, list[list[TermRecord]]]  # by quantity: the sums that it has had in turn
+    stops: dict[str, str]  # by quantity: why it cannot go on to that accuracy
+
+
+@dataclass(frozen=True)
 class PlanRecord:
     """All that the analysis needs to know of a study."""
 
@@ -137,6 +163,8 @@ class PlanRecord:
     curves: dict[str, ScanRecord]
     references: dict[str, dict[str, float]]  # by set and reaction, in hartree
     left_out: dict[str, str]  # the cause, by what is not computed
+    recipes: dict[str, list[TermRecord]]
+    targets: dict[str, TargetRecord]
 
     @property
     def users(self) -> dict[str, str]:

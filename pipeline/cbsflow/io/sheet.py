@@ -54,7 +54,11 @@ class Sheet:
             except csv.Error as error:
                 problems.append(f"{self.path}:{number}: {error}")
                 return
-            if not any(cells) or cells[0].startswith("#") or _columns(cells) == self.columns:
+            if (
+                not any(cells)
+                or cells[0].startswith(("#", "```"))
+                or _columns(cells) == self.columns
+            ):
                 continue
             if any(cells[len(self.columns) :]) or len(cells) < named:
                 hint = "; are there decimal commas?" if len(cells) > len(self.columns) else ""

@@ -10,6 +10,7 @@ _FORMULA_STARTS = tuple("=+-@")
 _TEXT_COLUMNS = (
     *("calculation", "system", "quantity", "difference", "set", "recipe", "term", "cardinals"),
     *("row", "column", "agrees", "note", "warning", "state", "next_state", "variable"),
+    *("mp2_cardinals", "computed"),
 )
 
 

@@ -22,6 +22,8 @@ from cbsflow.io.records import (
     ScanRecord,
     Spec,
     SystemRecord,
+    TargetRecord,
+    TermRecord,
     Usage,
 )
 
@@ -145,6 +147,8 @@ def write_plan(folder: Path, plan: PlanRecord) -> None:
         "systems": {name: vars(system) for name, system in plan.systems.items()},
         "calculations": _calculations_content(plan.calculations),
         "curves": {name: vars(curve) for name, curve in plan.curves.items()},
+        "recipes": {name: list(map(vars, terms)) for name, terms in plan.recipes.items()},
+        "targets": {name: asdict(target) for name, target in plan.targets.items()},
         "points": [vars(point) | {"mu": repr(point.mu)} for point in plan.points],
     }
     write_if_changed(folder / PLAN, to_json(content))
@@ -160,16 +164,26 @@ def read_plan(folder: Path) -> PlanRecord:
     content["calculations"] = _read_calculations(content["calculations"])
     content["curves"] = {name: ScanRecord(**c) for name, c in content["curves"].items()}
     content["points"] = [PointRecord(**p | {"mu": float(p["mu"])}) for p in content["points"]]
+    content["recipes"] = {name: _read_terms(terms) for name, terms in content["recipes"].items()}
+    for name, target in content["targets"].items():
+        stages = {q: list(map(_read_terms, own)) for q, own in target["stages"].items()}
+        content["targets"][name] = TargetRecord(**target | {"stages": stages})
     return PlanRecord(**content)
 
 
+def _read_terms(content: list[dict[str, Any]]) -> list[TermRecord]:
+    return [TermRecord(**term) for term in content]
+
+
 def _calculations_content(calculations: Mapping[str, CalculationRecord]) -> dict[str, Any]:
-    return {name: calculation.settings for name, calculation in calculations.items()}
+    return {name: c.settings | {"target": c.target} for name, c in calculations.items()}
 
 
 def _read_calculations(content: dict[str, Any]) -> dict[str, CalculationRecord]:
     return {
-        name: CalculationRecord(keys.pop("method"), keys.pop("basis"), keys.pop("family"), keys)
+        name: CalculationRecord(
+            keys.pop("method"), keys.pop("basis"), keys.pop("family"), keys, keys.pop("target", "")
+        )
         for name, keys in content.items()
     }
 

@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from cbsflow.chemistry.ladders import family, parse_size
-from cbsflow.chemistry.series import Ladder
+from cbsflow.chemistry.series import MP2, PPL, TRIPLES, Ladder
 from cbsflow.errors import InputError
 from cbsflow.io import values
 from cbsflow.io.sheet import Sheet, name_in, read_sheet
@@ -103,6 +105,8 @@ def _total(energies: dict[str, float], method: str) -> float:
     """Raises ValueError."""
     given = energies.get("e_total", math.nan)
     if "e_scf" not in energies or "e_corr" not in energies:
+        if "e_total" not in energies and MP2 in energies:
+            return math.nan
         if "e_total" not in energies and method != "hf":
             raise ValueError("a point needs e_scf and e_corr, or e_total")
         return energies.get("e_total", energies.get("e_scf", math.nan))
@@ -123,9 +127,21 @@ def _ladder(path: Path, points: dict[int, _Point], method: str) -> Ladder:
             raise InputError(f"{path}:{point.line}: {error}") from None
     cardinals = tuple(x for x, total in totals.items() if not math.isnan(total))
 
-    def column(name: str) -> np.ndarray:
-        return np.array([points[x].energies.get(name, math.nan) for x in cardinals])
+    def column(name: str, at: Sequence[int] = cardinals) -> np.ndarray:
+        return np.array([points[x].energies.get(name, math.nan) for x in at])
 
     scf = None if np.isnan(column("e_scf")).any() else column("e_scf")
-    correction = float(np.nan_to_num(column("e_correction")[-1:]).sum())
-    return Ladder(cardinals, np.array([totals[x] for x in cardinals]), scf, correction)
+    parts = {name: column(name) for name in (MP2, TRIPLES, PPL)}
+    if method == "ccsd":
+        parts[TRIPLES] = np.zeros(len(cardinals))
+    known = ~np.isnan(column("e_scf", list(totals)) + column(MP2, list(totals)))
+    further = tuple(compress(totals, known))
+    mp2_scf = column("e_scf", further)
+    return Ladder(
+        cardinals,
+        np.array([totals[x] for x in cardinals]),
+        scf,
+        np.nan_to_num(column("e_correction")),
+        parts=parts,
+        mp2=Ladder(further, mp2_scf + column(MP2, further), mp2_scf) if further else None,
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cbsflow.chemistry.ladders import parse_size
+from cbsflow.chemistry.series import MP2, PPL, TRIPLES
 from cbsflow.errors import InputError
 from cbsflow.io.sheet import Column, Sheet, key_of
 
@@ -23,7 +24,11 @@ _ENERGIES = {
     "e_corr": ("corr", "correlation", "cor", "c"),
     "e_total": ("total", "tot", ""),
     "e_correction": ("correction",),
+    "e_mp2": ("mp2_corr", "corr_mp2", "mp2_correlation"),
+    "e_triples": ("triples",),
+    "e_ppl": ("ppl",),
 }
+_PARTS = (MP2, TRIPLES, PPL)
 
 
 class Source(NamedTuple):
@@ -46,6 +51,10 @@ def energy_named(title: str, method: str) -> str:
     key = key_of(title)
     if not key:
         return ""
+    if key == MP2 and not re.search(
+        r"[(\[]\s*mp2", title.lower()
+    ):  # ours, whereas E(MP2) would be a total
+        return "e_corr" if method == "mp2" else MP2
     bare = re.sub(r"^(energy|e)(_|$)|_(energy|energies)$", "", key)
     own = key_of(method)
     for word in (bare, bare.removeprefix("e")):
@@ -121,7 +130,7 @@ def _by_energy(sheet: Sheet, others: dict[int, str], method: str) -> list[Source
     for sources in (ours, found):
         names = {source.energy for source in sources}
         if "e_total" in names or names >= {"e_scf", "e_corr"}:
-            return sources
+            return sources + [s for s in found if s.energy in _PARTS and s.energy not in names]
         if "e_scf" in names and key_of(method) in _ENERGIES["e_scf"]:
             return sources
     listed = ", ".join(repr(title) for title in others.values() if title) or "no energies"

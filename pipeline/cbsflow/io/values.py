@@ -15,6 +15,12 @@ _UNITS = {
     **dict.fromkeys(("kjmol", "kj"), PER_HARTREE["kj_per_mol"]),
     "ev": PER_HARTREE["ev"],
 }
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second"), 1),
+    **dict.fromkeys(("min", "minute"), 60),
+    **dict.fromkeys(("h", "hr", "hour"), 3600),
+    **dict.fromkeys(("d", "day"), 86400),
+}
 
 
 def one_of(*choices: str, **other_spellings: str) -> Callable[[str], str]:
@@ -56,3 +62,27 @@ def per_hartree(unit: str) -> float:
     if plain not in _UNITS:
         raise InputError(f"{unit!r} is not a unit; choose from hartree, mEh, kcal/mol, kJ/mol, eV")
     return _UNITS[plain]
+
+
+def energy(text: str) -> float:
+    """In hartree, from a number with its unit."""
+    number, unit = _with_unit(text, "0.5 kcal/mol")
+    try:
+        return number / per_hartree(unit)
+    except InputError as error:
+        raise ValueError(error.problems[0]) from None
+
+
+def seconds(text: str) -> float:
+    number, unit = _with_unit(text, "2 h")
+    plain = re.sub(r"^(cpu|core)[\s-]*|\.$", "", unit.lower())
+    if (plain := plain.removesuffix("s") or plain) not in _SECONDS:
+        raise ValueError(f"{unit!r} is not a unit of time; choose from s, min, h, d")
+    return number * _SECONDS[plain]
+
+
+def _with_unit(text: str, example: str) -> tuple[float, str]:
+    found = re.fullmatch(r"\s*±?\s*([-−+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d].*?)\s*", text)
+    if not found:
+        raise ValueError(f"{text!r} must be a number with its unit, such as {example}")
+    return positive(found[1]), found[2]

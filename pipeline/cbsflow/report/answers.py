@@ -116,12 +116,17 @@ def recommended(folder: Path) -> list[Answer]:
     return answers
 
 
-def headline(answers: list[Answer], plan: PlanRecord) -> list[Answer]:
-    """Without the points of curves, and without the totals where those would crowd out the rest."""
+def off_curves(answers: list[Answer], plan: PlanRecord) -> list[Answer]:
+    """Without the points of curves, and the fragments that those bring along."""
     on_curves = {point for scan in plan.curves.values() for point in scan.points}
     for difference in on_curves & plan.differences.keys():
         on_curves |= plan.differences[difference].keys()
-    kept = [answer for answer in answers if answer.quantity not in on_curves]
+    return [answer for answer in answers if answer.quantity not in on_curves]
+
+
+def headline(answers: list[Answer], plan: PlanRecord) -> list[Answer]:
+    """Without the points of curves, and without the totals where those would crowd out the rest."""
+    kept = off_curves(answers, plan)
     differences = [answer for answer in kept if answer.is_difference]
     return differences if differences and len(kept) > _FEW else kept
 
@@ -141,7 +146,8 @@ def _answer(row: dict[str, str], in_one_basis: float) -> Answer:
         bool(row["value"]),
         by_unit,
         row["scheme"],
-        row["cardinals"],
+        ", ".join(row["cardinals"].split())
+        + "".join(f"; MP2 to {x}" for x in row["mp2_cardinals"].split()[-1:]),
         row["note"],
         split(row["warning"]),
     )

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cbsflow.analysis.context import Context
 from cbsflow.analysis.dataset import DIMS
-from cbsflow.analysis.ladder import Context
-from cbsflow.analysis.limits import recommended_limit
+from cbsflow.analysis.recommendation import recommended_limit
 from cbsflow.chemistry.series import Ladder
 from cbsflow.chemistry.units import PER_HARTREE
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from cbsflow.chemistry.ladders import is_ladder
 from cbsflow.io.records import CalculationRecord, PlanRecord
+from cbsflow.io.wording import listed
 from cbsflow.report.answers import Answer
 from cbsflow.report.references import REFERENCES
-from cbsflow.report.wording import listed
 
 # A method's name in a paper, and its references.
 _METHODS = {
@@ -33,6 +33,7 @@ _BASES = {
 }
 _SCHEMES = {
     "calibrated": ("linear formulas that were fitted to ladders of known limit",),
+    "target": ("linear formulas that were fitted to ladders of known limit",),
     "halkier": ("an exponential law for the SCF energy", "halkier"),
     "helgaker": ("the X⁻³ law for the correlation energy", "helgaker"),
     "neese-valeev": ("the two-point formulas of Neese and Valeev", "neese-valeev"),
@@ -149,8 +150,12 @@ def _details(
 
 def _limits(text: Paragraph, answers: list[Answer]) -> Iterator[str]:
     parts = dict.fromkeys(part for answer in answers for part in answer.scheme.split("+"))
-    if schemes := [text.cite(*_SCHEMES[part]) for part in parts if part in _SCHEMES]:
+    if schemes := list(dict.fromkeys(text.cite(*_SCHEMES[p]) for p in parts if p in _SCHEMES)):
         yield f"Basis-set limits were extrapolated with {listed(schemes)}."
+    if any("MP2" in answer.cardinals for answer in answers):
+        yield "MP2 in the larger bases supplied what the higher method lacked."
+    if "recipe" in parts:
+        yield "Composite energies are sums of the terms in terms.csv."
     if answers:
         yield (
             "Uncertainties are 95 % half-widths for the basis-set error alone"

@@ -13,7 +13,7 @@ from cbsflow.analysis.dataset import DIMS, notes_of, quantities_of
 from cbsflow.io import store
 from cbsflow.io.formats import from_text
 from cbsflow.io.spreadsheet import read_csv
-from cbsflow.report.answers import failures, recommended, wells
+from cbsflow.report.answers import failures, off_curves, recommended, wells
 from cbsflow.report.methods import methods_paragraph
 
 MAX_ROWS = 600  # of one table; the CSV files have them all
@@ -33,12 +33,12 @@ def render(dataset: xr.Dataset, folder: Path) -> str:
         png = base64.b64encode((folder / "figures" / name).read_bytes()).decode()
         figures[index["sections"][name]].append((caption, png))
     answers = recommended(folder)
-    on_curves = {point for scan in plan.curves.values() for point in scan.points}
+    shown = off_curves(answers, plan)
     versions = {k.removeprefix("version_"): v for k, v in dataset.attrs.items() if "version_" in k}
     return environment.get_template("report.html.j2").render(
         study=plan.study,
-        differences=[a for a in answers if a.is_difference and a.quantity not in on_curves],
-        totals=[a for a in answers if not a.is_difference and a.quantity not in on_curves],
+        differences=[answer for answer in shown if answer.is_difference],
+        totals=[answer for answer in shown if not answer.is_difference],
         wells=wells(folder),
         statistics=read_csv(folder / "statistics.csv"),
         failures=failures(folder),
@@ -63,6 +63,7 @@ def _tables(dataset: xr.Dataset, folder: Path) -> dict[str, tuple[str, pd.DataFr
     ]
     limits = ["calculation", "quantity", "mu", "scheme", "cardinals", "value", "note", "warning"]
     chosen = {
+        "terms.csv": ("The terms of recipes and targets", None),
         "differences.csv": ("Differences in each basis", None),
         "errors.csv": ("Errors against the references (kcal/mol)", None),
         "curves.csv": ("Minima in each basis", None),

@@ -25,8 +25,8 @@ from cbsflow.scf.reference import Reference
 from cbsflow.state.choice import find_state
 from cbsflow.state.held import solve_in_state, state_of
 from cbsflow.state.record import State
+from cbsflow.study.calculation import Calculation, calculation_from
 from cbsflow.study.points import make_points
-from cbsflow.study.schema import Calculation, calculation_from
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from cbsflow.io import store
 from cbsflow.io.formats import to_text
 from cbsflow.io.spreadsheet import read_csv
 from cbsflow.report.answers import failures
-from cbsflow.study.plan import make_plan
+from cbsflow.run.rounds import Campaign
 
 _REFUSED = 2  # the exit status
 
@@ -30,6 +30,7 @@ class Results:
     folder: Path
     dataset: xr.Dataset
     limits: pd.DataFrame
+    terms: pd.DataFrame
     energies: pd.DataFrame
     differences: pd.DataFrame
     fits: pd.DataFrame
@@ -80,7 +81,7 @@ def _as_text(value: object) -> object:
 
 
 def _run(path: Path, start: Path | None, flags: list[str], quiet: bool) -> Results:
-    folder = (store.RESULTS / make_plan(path, start).name).absolute()
+    folder = (store.RESULTS / Campaign(path, start).plan.name).absolute()
     command = [sys.executable, "-P", "-m", "cbsflow", "run", str(path.absolute()), *flags]
     command += ["--paths-from", str(start)] if start else []
     said = []

@@ -21,6 +21,7 @@ from cbsflow.errors import CalculationError, InputError
 from cbsflow.io import store
 from cbsflow.io.files import lock
 from cbsflow.io.records import Result, Usage, Value
+from cbsflow.numerics.collector import seldom_collecting
 from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.task import Task
 
@@ -45,6 +46,7 @@ def run(task: Task) -> int:
     return 0
 
 
+@seldom_collecting()
 def _compute(task: Task) -> Result:
     started = time.perf_counter()
     if task.spec.parent and not task.parent.folder.result():

@@ -3,21 +3,26 @@
 import os
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 from cbsflow.io.records import Estimate
-from cbsflow.report.wording import counted, duration, memory
+from cbsflow.io.wording import counted, duration, memory
 from cbsflow.run import workflow as flow
 from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.resources import minutes
+from cbsflow.run.rounds import Campaign
 from cbsflow.study.plan import Plan
+from cbsflow.study.pursuit import Outlook
 from cbsflow.study.room import misfits
 
 _WORDS = ("job", "system", "X", "state")
 _NUMBERS = ("functions", "threads", "memory (MB)", "time (s)", "limit (min)")
 
 
-def print_plan(plan: Plan) -> None:
-    waiting = flow.waiting_jobs(plan)
+def print_plan(study: Path) -> None:
+    campaign = Campaign(study, None, machine_memory_mb())
+    campaign.advance()
+    plan, waiting = campaign.plan, campaign.waiting()
     too_large = misfits(plan, waiting, machine_memory_mb(), "this machine")
     notes = plan.notes + [f"Warning: {misfit.message}." for misfit in too_large]
     if unchecked := flow.unreviewed_jobs(plan):
@@ -30,11 +35,33 @@ def print_plan(plan: Plan) -> None:
         f"peak memory {memory(peak)} for one job, {counted(len(warnings), 'warning')}.",
         flush=True,
     )
+    for name, later in campaign.outlook().items():
+        print(_forecast(plan, name, *later, seconds), flush=True)
     for note in notes:
         print(note, file=sys.stderr)
     if not _one_stream():  # a plan that is saved to a file keeps them too
         sys.stdout.writelines(f"{warning}\n" for warning in warnings)
     print("", *_table(plan, waiting), sep="\n")
+
+
+def _forecast(plan: Plan, target: str, least: Outlook, usual: Outlook, first: float) -> str:
+    if not usual.jobs:
+        return f"The target {target} is expected to need no more than these."
+
+    def span(*ends: str) -> str:
+        return " to ".join(dict.fromkeys(ends))
+
+    budget = plan.study.targets[target].budget
+    return (
+        f"The target {target} is expected to add {span(str(least.jobs), str(usual.jobs))} jobs, of "
+        f"up to {memory(usual.peak_mb)}: about "
+        f"{span(*(duration(first + own.seconds) for own in (least, usual)))} in all"
+        + (
+            f", but it stops at its budget of {duration(budget)}."
+            if usual.seconds > budget
+            else "."
+        )
+    )
 
 
 def _one_stream() -> bool:
@@ -48,7 +75,7 @@ def _table(plan: Plan, waiting: dict[str, Estimate]) -> list[str]:
     users = {job.name: point for point in plan.points for job in point.jobs.values()}
     rows = [[*_WORDS, *_NUMBERS]]
     for name, job in plan.jobs.items():
-        needs, point = plan.estimates[name], users.get(name)
+        needs, point = plan.estimate(job), users.get(name)
         place = (point.system, point.cardinal) if point else ("", "")
         size = job.molecule.functions if job.on else ""
         costs = (needs.mem_mb, round(needs.seconds), minutes(needs.seconds, needs.threads))

@@ -42,15 +42,19 @@ def extrapolate_limits(folder: Path) -> None:
     from cbsflow.analysis.answers import answers_of
     from cbsflow.analysis.curves import curves_of, curves_table
     from cbsflow.analysis.fits import fits_table
-    from cbsflow.analysis.ladder import ladders_of
-    from cbsflow.analysis.limits import limits_table
+    from cbsflow.analysis.ladder import Ladders
+    from cbsflow.analysis.limits import limits_table, rows_of
+    from cbsflow.analysis.recipes import sums_of, terms_table
     from cbsflow.analysis.statistics import errors_table, statistics_table
 
-    plan, ladders = store.read_plan(folder), list(ladders_of(_dataset(folder)))
-    answers = answers_of(ladders)
+    plan = store.read_plan(folder)
+    every = Ladders(_dataset(folder), plan)
+    ladders, sums = list(every), list(sums_of(every))
+    answers = answers_of(ladders, sums)
     errors = errors_table(answers, plan.references)
     tables = {
-        "limits": limits_table(ladders),
+        "limits": limits_table([*(own.row for own in sums), *rows_of(ladders)]),
+        "terms": terms_table(every, sums),
         "fits": fits_table(ladders),
         "curves": curves_table(curves_of(answers, plan.curves)),
         "errors": errors,
@@ -75,7 +79,8 @@ def draw_figures(folder: Path) -> None:
     from cbsflow.analysis.answers import answers_of
     from cbsflow.analysis.comparison import paper_results
     from cbsflow.analysis.curves import curves_of
-    from cbsflow.analysis.ladder import ladders_of
+    from cbsflow.analysis.ladder import Ladders
+    from cbsflow.analysis.recipes import sums_of
     from cbsflow.report.answer_charts import curve_charts, error_charts
     from cbsflow.report.charts import convergence_charts, selection_charts
     from cbsflow.report.figures import save_charts
@@ -83,13 +88,14 @@ def draw_figures(folder: Path) -> None:
     plan, dataset, charts = store.read_plan(folder), _dataset(folder), []
     if plan.paper:
         charts += resolve(catalogue.every_paper()[plan.paper].charts)(dataset, paper_results(plan))
-    ladders = list(ladders_of(dataset))
+    every = Ladders(dataset, plan)
+    ladders = list(every)
     # A curve or a set has a figure of its own, in place of one for each of its members.
     shown = {point for scan in plan.curves.values() for point in scan.points}
     for reaction in (name for own in plan.references.values() for name in own):
         shown |= {reaction, *plan.differences.get(reaction, ())}
     kinds = [
-        list(curve_charts(curves_of(answers_of(ladders), plan.curves))),
+        list(curve_charts(curves_of(answers_of(ladders, sums_of(every)), plan.curves))),
         list(error_charts(read_csv(folder / "errors.csv"))),
         list(convergence_charts(ladder for ladder in ladders if ladder[1] not in shown)),
         list(selection_charts(dataset)),

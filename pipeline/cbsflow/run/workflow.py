@@ -1,7 +1,10 @@
 """The beginning and the end of a run: the study laid out on disk, and its last words."""
 
+import math
+import shutil
 import subprocess
 import sys
+from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -18,18 +21,25 @@ from cbsflow.run.scheduler import calm, given_up
 from cbsflow.run.screen import Screen
 
 if TYPE_CHECKING:
-    from cbsflow.run.watch import Watch
+    from cbsflow.run.rounds import Campaign
+    from cbsflow.run.watch import Watch, Watched
     from cbsflow.study.plan import Plan
 
 
 @dataclass
 class Run:
-    plan: "Plan"
+    campaign: "Campaign"
+    rounds: list[list[str]] = field(default_factory=list)  # the jobs that each checkpoint awaits
+    weighed: int = 0  # how many of them have passed
     directory: Path = field(default_factory=Path.cwd)
     screen: Screen | None = None
     watch: "Watch | None" = None
     began: bool = False  # whether Snakemake found anything to do
     refused: bool = False
+
+    @property
+    def plan(self) -> "Plan":
+        return self.campaign.plan
 
     @property
     def folder(self) -> Path:
@@ -42,6 +52,33 @@ class Run:
     @property
     def paper(self) -> str | None:
         return self.plan.study.paper
+
+    def markers_of_round(self, number: int) -> list[str]:
+        return [marker(name) for name in self.rounds[number]]
+
+    def go_on_after(self, number: int) -> None:
+        """Let the targets choose their next jobs, once that round's checkpoint has passed."""
+        if number < self.weighed:  # Snakemake asks more than once
+            return
+        self.weighed, known = number + 1, set(self.plan.jobs)
+        self.campaign.advance({name for names in self.rounds for name in names})
+        self.lay_out([name for name in self.plan.jobs if name not in known])
+        if self.watch:
+            self.watch.add(_watched(self))
+
+    def lay_out(self, names: Collection[str]) -> None:
+        """Write these jobs' specs, and make each marker say truly whether there is a result."""
+        waiting = self.campaign.waiting()
+        _write_specs(self.plan, names)
+        for name in names:
+            ended = Path(marker(name))
+            if name in waiting:
+                ended.unlink(missing_ok=True)
+            elif not ended.exists():
+                ended.touch()
+        if self.campaign.is_open:
+            self.rounds.append(self.campaign.awaited())
+        store.write_plan(self.folder, self.campaign.record())
 
     def aloud(self) -> AbstractContextManager[None]:
         return self.screen.restored() if self.screen else nullcontext()
@@ -77,7 +114,7 @@ def start(snakemake: Any) -> Run:
     try:
         if len(chosen) > 1:
             raise InputError("give one study file at a time")
-        run = _start(Path(chosen[0]), dry_run)
+        run = _start(Path(chosen[0]), dry_run, _memory_for_targets(snakemake))
         if COMMAND.quiet and not dry_run:
             run.screen = Screen(run.folder / "logs/snakemake.log")
     except (InputError, OSError) as error:
@@ -93,29 +130,43 @@ def _hold_results(wait: bool) -> IO[str]:
     return lock(store.RESULTS / ".lock", message if wait else None)
 
 
-def _start(study: Path, dry_run: bool) -> Run:
-    from cbsflow.study.plan import make_plan
+def _given_memory(snakemake: Any) -> float:
+    limit = snakemake.global_resources.get("mem_mb")
+    return getattr(limit, "value", limit) or math.inf
 
-    plan = make_plan(study, COMMAND.folder)
+
+def _memory_for_targets(snakemake: Any) -> float:
+    """A cluster's nodes are not known, unless `--resources mem_mb` tells."""
+    here = math.inf if snakemake.non_local_exec else machine_memory_mb()
+    return min(here, _given_memory(snakemake))
+
+
+def _start(study: Path, dry_run: bool, memory_mb: float) -> Run:
+    from cbsflow.run.rounds import Campaign
+
+    campaign = Campaign(study, COMMAND.folder, memory_mb)
+    plan = campaign.plan
     for note in plan.notes:
         print(note, file=sys.stderr)
     try:
         _hold_results(wait=not dry_run)
     except BlockingIOError:
         raise InputError("another run is using results/; `cbsflow plan` shows its jobs") from None
-    for name, job in plan.jobs.items():
-        store.job_folder(name).write_spec(job.spec(plan.estimates[name]))
     if unchecked := unreviewed_jobs(plan):
+        _write_specs(plan, plan.jobs)
         print(review_note(unchecked), file=sys.stderr)
         if not dry_run:
             _review(unchecked, plan)
-    run = Run(plan)
-    _lay_out(plan, run.folder)
+    campaign.advance()
+    run = Run(campaign)
+    shutil.rmtree(run.folder / "rounds", ignore_errors=True)  # an earlier run's checkpoints
+    run.lay_out(plan.jobs)
     return run
 
 
-def waiting_jobs(plan: "Plan") -> dict[str, Estimate]:
-    return {n: needs for n, needs in plan.estimates.items() if not store.job_folder(n).result()}
+def _write_specs(plan: "Plan", names: Collection[str]) -> None:
+    for name in names:
+        store.job_folder(name).write_spec(plan.jobs[name].spec(plan.estimate(plan.jobs[name])))
 
 
 def unreviewed_jobs(plan: "Plan") -> list[str]:
@@ -141,36 +192,24 @@ def _review(names: list[str], plan: "Plan") -> None:
             print(f"{name} is computed again: {review.fault}.", file=sys.stderr)
 
 
-def _lay_out(plan: "Plan", folder: Path) -> None:
-    """Make each marker say truly whether its job has a result."""
-    waiting = waiting_jobs(plan)
-    for name in plan.jobs:
-        ended = Path(marker(name))
-        if name in waiting:
-            ended.unlink(missing_ok=True)
-        elif not ended.exists():
-            ended.touch()
-    store.write_plan(folder, plan.record())
-
-
 def begin(snakemake: Any, run: Run | None) -> None:
     """Just before the first job. Ends a local run if its memory cannot hold one of them."""
     calm(snakemake.scheduler)
     if run is None:
         return
-    run.began, waiting = True, waiting_jobs(run.plan)
+    run.began, waiting = True, run.campaign.waiting()
     if snakemake.local_exec:
         with run.aloud():
-            _require_room(run, waiting, snakemake.global_resources.get("mem_mb"))
+            _require_room(run, waiting, _given_memory(snakemake))
     if run.screen and waiting:
         _watch(run, waiting, snakemake)
 
 
-def _require_room(run: Run, waiting: dict[str, Estimate], limit: Any) -> None:
+def _require_room(run: Run, waiting: dict[str, Estimate], given: float) -> None:
     from cbsflow.study.room import misfits
 
-    machine, given = machine_memory_mb(), getattr(limit, "value", limit)
-    room = (given, "this run") if given and given < machine else (machine, "this machine")
+    machine = machine_memory_mb()
+    room = (given, "this run") if given < machine else (machine, "this machine")
     found = misfits(run.plan, waiting, *room)
     # A set's molecule that the machine cannot hold fails by itself, as soon as its job starts.
     alone = [m for m in found if m.expendable and waiting[m.job].fixed_mb > machine]
@@ -183,20 +222,26 @@ def _require_room(run: Run, waiting: dict[str, Estimate], limit: Any) -> None:
 
 def _watch(run: Run, waiting: dict[str, Estimate], snakemake: Any) -> None:
     from cbsflow.report.progress import display_on
-    from cbsflow.run.watch import Watch, Watched
+    from cbsflow.run.watch import Watch
 
     assert run.screen
-    labels = {
-        name: f"{name.partition('_')[0]} for {user}"
-        for name, user in run.plan.record().users.items()
-    }
     cores = snakemake.cores if snakemake.local_exec else snakemake.nodes
     display = display_on(run.screen.stream)
     run.watch = Watch(
         display, min(cores or 1, len(waiting)), partial(given_up, snakemake.scheduler)
     )
-    run.watch.add({n: Watched(labels[n], e.seconds, e.threads) for n, e in waiting.items()})
+    run.watch.add(_watched(run))
     run.watch.thread.start()
+
+
+def _watched(run: Run) -> dict[str, "Watched"]:
+    from cbsflow.run.watch import Watched
+
+    users = run.plan.record().users
+    return {
+        name: Watched(f"{name.partition('_')[0]} for {users[name]}", needs.seconds, needs.threads)
+        for name, needs in run.campaign.waiting().items()
+    }
 
 
 def finish(run: Run | None, failed: bool) -> None:

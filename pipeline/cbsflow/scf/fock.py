@@ -10,6 +10,7 @@ from cbsflow.chemistry.fitting import DRAFT, FAST, Products, draft_pays
 from cbsflow.integrals.choice import two_electron_integrals
 from cbsflow.integrals.grid import scf_grid
 from cbsflow.integrals.mole import point_group
+from cbsflow.integrals.protocol import Integrals
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.xc import ShortRangeXC
 
@@ -34,23 +35,32 @@ class FockBuilder:
         integrals: str,
         scratch: Scratch,
         hcore: np.ndarray,
+        full: "FockBuilder | None" = None,
     ) -> None:
+        """A draft may be given the builder that it serves, to share its integrals."""
         self.mu, self.hcore, self.e_nuc = mu, hcore, mol.energy_nuc()
         self.is_fast = integrals == FAST
         self.xc = self.long_range = self.draft = None
-        if integrals != DRAFT and draft_pays(mol.nao, mol.natm, point_group(mol), mu):
+        drafts = integrals != DRAFT and draft_pays(mol.nao, mol.natm, point_group(mol), mu)
+        if drafts and not self.is_fast:  # first, since it is used most and so gets the memory
             self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore)
-        exchange = Products.OCCUPIED_ANY
+        self.coulomb: Integrals
+        exchange, larger = Products.OCCUPIED_ANY, full.coulomb if full else None
         if math.isinf(mu):
-            self.coulomb = two_electron_integrals(mol, mu, exchange, integrals, scratch)
+            self.coulomb = two_electron_integrals(mol, mu, exchange, integrals, scratch, larger)
         else:
             self.coulomb = two_electron_integrals(
-                mol, math.inf, Products.DENSITY, integrals, scratch
+                mol, math.inf, Products.DENSITY, integrals, scratch, larger
             )
             if mu > 0:
-                self.long_range = two_electron_integrals(mol, mu, exchange, integrals, scratch)
+                larger = full.long_range if full else None
+                self.long_range = two_electron_integrals(
+                    mol, mu, exchange, integrals, scratch, larger
+                )
             grid = scf_grid(mol, integrals)
-            self.xc = ShortRangeXC(mol, functional, mu, grid, None if self.draft else scratch)
+            self.xc = ShortRangeXC(mol, functional, mu, grid, None if drafts else scratch)
+        if drafts and self.is_fast:  # last, since its fitting functions are among the others
+            self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore, self)
         self.fitted = any(used and used.factors for used in (self.coulomb, self.long_range))
 
     def __call__(self, occupied: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:

@@ -1,6 +1,6 @@
 """A converged determinant, and the orbital spaces that correlation methods start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import gto, scf
@@ -78,6 +78,22 @@ class Reference:
             orbitals = self.orbitals(spin)[:, frozen:] @ rotation
             spaces.append(Space(orbitals, rotation.T @ fock @ rotation, nocc, irreps))
         return spaces
+
+    def with_a_core_for_each_spin(self, frozen: int) -> "Reference":
+        """A restricted open shell in semicanonical orbitals, with those like its core first."""
+        if len(self.mo_coeff) == len(self.fock):
+            return self
+        overlap, spaces = self.mol.intor("int1e_ovlp"), self.spaces(0)
+        core, orders = self.mo_coeff[0][:, :frozen], []
+        for space in spaces:
+            likeness = np.sum((core.T @ overlap @ space.mo_coeff) ** 2, axis=0)
+            orders.append(np.argsort(likeness < 0.5, kind="stable"))
+        return replace(
+            self,
+            mo_coeff=np.array([s.mo_coeff[:, k] for s, k in zip(spaces, orders, strict=True)]),
+            fock=np.array([s.fock[np.ix_(k, k)] for s, k in zip(spaces, orders, strict=True)]),
+            irreps=np.array([s.irreps[k] for s, k in zip(spaces, orders, strict=True)]),
+        )
 
     def integrals(self, products: Products, choice: str, memory_mb: float) -> Integrals:
         """Over the interaction that this determinant leaves to a correlation method."""

@@ -12,6 +12,7 @@ from cbsflow.io.records import SEPARATOR
 from cbsflow.io.text import suggest
 from cbsflow.io.yamlfile import read_yaml
 from cbsflow.study import differences, scans
+from cbsflow.study.recipes import add_sums
 from cbsflow.study.schema import DifferenceEntry, SetEntry, SystemEntry, validate
 from cbsflow.study.sets import members_of
 from cbsflow.study.study import Study
@@ -28,7 +29,9 @@ def load_study(path: Path, folder: Path | None = None) -> Study:
     study.problems = document.problems + problems
     sections = {key.lower(): value or {} for key, value in document.content.items()}
     study.written = list(sections.get("systems", ()))
-    for name in [*study.written, *file.sets, *file.calculations, *file.differences]:
+    terms = [term for recipe in file.recipes.values() for term in recipe.root]
+    labels = [*file.calculations, *file.recipes, *terms, *file.targets]
+    for name in [*study.written, *file.sets, *file.differences, *labels]:
         if not name or not name.isprintable():
             study.problems.append(f"{path}: the name {name!r} must be one line of visible text")
     study.entries = dict(file.systems)
@@ -55,6 +58,7 @@ def load_study(path: Path, folder: Path | None = None) -> Study:
     for name, members in file.sets.items():
         with study.checking("sets", name, "reactions"):
             _add_reactions(study, name, members, known)
+    add_sums(study, file, sections.get("calculations", ()))
     _check_differences(study)
     return study
 
@@ -153,7 +157,7 @@ def _check_differences(study: Study) -> None:
         if doubts := list(difference.doubts(name, study.systems)):
             study.difference_warnings[name] = SEPARATOR.join(doubts)
             study.notes += [f"Warning: {doubt}." for doubt in doubts]
-        if name not in covered:
+        if name not in covered and not study.targets:
             study.notes.append(f"Warning: no calculation has all the systems of {name}.")
 
 

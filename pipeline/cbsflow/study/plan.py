@@ -1,5 +1,6 @@
 """The points of a study, and the jobs that they need."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +12,9 @@ from cbsflow.catalogue.job import Job, Point
 from cbsflow.catalogue.methods.scf import SCF
 from cbsflow.chemistry import ladders
 from cbsflow.chemistry.molecule import Molecule
-from cbsflow.chemistry.shells import ElementBasis
+from cbsflow.chemistry.shells import ElementBasis, count_functions
 from cbsflow.chemistry.suitability import require_suitable
+from cbsflow.chemistry.system import System
 from cbsflow.errors import InputError
 from cbsflow.io import basis as library
 from cbsflow.io.records import (
@@ -22,10 +24,12 @@ from cbsflow.io.records import (
     PlanRecord,
     PointRecord,
     SystemRecord,
+    TargetRecord,
 )
+from cbsflow.io.wording import listed
+from cbsflow.study.calculation import Calculation
 from cbsflow.study.load import load_study
 from cbsflow.study.points import make_points
-from cbsflow.study.schema import Calculation
 from cbsflow.study.study import Study
 
 MAX_POINTS = 100_000
@@ -36,20 +40,34 @@ class Plan:
     study: Study
     points: list[Point] = field(default_factory=list)
     paper_jobs: dict[str, Job] = field(default_factory=dict)
+    jobs: dict[str, Job] = field(
+        default_factory=dict
+    )  # by name; each follows the one that it needs
+    # By calculation, system and cardinal: the points that a target has thought of, or taken.
+    tried: dict[tuple[str, str, int], Point] = field(default_factory=dict)
+    _places: set[tuple[str, str, int, float]] = field(default_factory=set)
+    _estimates: dict[str, Estimate] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.study.document.path.stem
 
     @cached_property
-    def jobs(self) -> dict[str, Job]:
-        """By name; a job follows the one that it needs."""
-        every = [job for point in self.points for job in point.jobs.values()]
-        return {job.name: job for job in [*every, *self.paper_jobs.values()]}
+    def elements(self) -> set[str]:
+        return {atom.element for system in self.study.systems.values() for atom in system.atoms}
 
-    @cached_property
-    def estimates(self) -> dict[str, Estimate]:
-        return {name: estimate(job) for name, job in self.jobs.items()}
+    def add(self, points: Iterable[Point]) -> None:
+        for point in points:
+            place = (point.calculation, point.system, point.cardinal, point.mu)
+            if place not in self._places:
+                self._places.add(place)
+                self.points.append(point)
+                self.jobs |= {job.name: job for job in point.jobs.values()}
+
+    def estimate(self, job: Job) -> Estimate:
+        if job.name not in self._estimates:
+            self._estimates[job.name] = estimate(job)
+        return self._estimates[job.name]
 
     @property
     def notes(self) -> list[str]:
@@ -57,32 +75,58 @@ class Plan:
         warnings |= {f"Warning: {n} is left out: {why}." for n, why in self.study.left_out.items()}
         return sorted({*self.study.notes, *warnings})
 
-    def record(self) -> PlanRecord:
-        study = self.study
+    def record(self, targets: Mapping[str, TargetRecord] | None = None) -> PlanRecord:
+        study, used, stalls = self.study, {p.calculation for p in self.points}, _stalls(self.points)
         return PlanRecord(
             self.name,
             __version__,
             study.paper,
             self.notes,
+            {name: system_record(system) for name, system in study.systems.items()},
             {
-                n: SystemRecord(s.formula, s.charge, s.multiplicity, s is not s.without_ghosts())
-                for n, s in study.systems.items()
-            },
-            {
-                name: CalculationRecord(c.method, c.basis, _family(c), c.keys)
+                name: CalculationRecord(
+                    c.method, c.basis, _family(c), c.keys, study.helpers.get(name, "")
+                )
                 for name, c in study.calculations.items()
+                if name in used or name not in study.helpers
             },
             {name: difference.terms for name, difference in study.differences.items()},
-            [_point_record(point) for point in self.points],
+            [
+                _point_record(p, stalls.get((p.calculation, p.system, p.cardinal), ""))
+                for p in self.points
+            ],
             {label: job.name for label, job in self.paper_jobs.items()},
             study.difference_warnings,
             study.curves,
             study.references,
             study.left_out,
+            study.recipes,
+            dict(targets or {}),
         )
 
 
-def _point_record(point: Point) -> PointRecord:
+def system_record(system: System) -> SystemRecord:
+    ghosts = system is not system.without_ghosts()
+    return SystemRecord(system.formula, system.charge, system.multiplicity, ghosts, system.is_loose)
+
+
+def _stalls(points: list[Point]) -> dict[tuple[str, str, int], str]:
+    """Where an element's basis has no more functions than at the cardinal before."""
+    found = {}
+    before: dict[tuple[str, str, float], tuple[int, dict[str, int]]] = {}
+    for point in sorted(points, key=lambda point: point.cardinal):
+        sizes = {e: count_functions(basis.shells) for e, basis in point.molecule.basis.items()}
+        ladder = (point.calculation, point.system, point.mu)
+        cardinal, smaller = before.get(ladder, (0, {}))
+        if same := [element for element, size in smaller.items() if sizes[element] <= size]:
+            found[point.calculation, point.system, point.cardinal] = (
+                f"the basis of {listed(same)} does not grow from X = {cardinal} to {point.cardinal}"
+            )
+        before[ladder] = point.cardinal, sizes
+    return found
+
+
+def _point_record(point: Point, stalled: str) -> PointRecord:
     known: q.Values = {
         q.WARNING: SEPARATOR.join(point.warnings),
         q.BASIS: point.molecule.basis_name,
@@ -97,11 +141,15 @@ def _point_record(point: Point) -> PointRecord:
         point.mu,
         {quantity.name: value for quantity, value in known.items()},
         {kind: job.name for kind, job in point.jobs.items()},
+        stalled,
     )
 
 
 def make_plan(path: Path, folder: Path | None = None) -> Plan:
-    """Its paths start from `folder`, or its own. Raises InputError, with all of its problems."""
+    """Of its calculations. Its paths start from `folder`, or its own.
+
+    Raises InputError, with all of its problems.
+    """
     study = load_study(path, folder)
     plan = Plan(study)
     if plan.name.lower() in ("jobs", ".", "..") or set(plan.name) & set("{}"):
@@ -115,13 +163,14 @@ def make_plan(path: Path, folder: Path | None = None) -> Plan:
     for name, calculation in study.calculations.items():
         with study.checking("calculations", name):
             for cardinal in _cardinals(calculation):
-                plan.points += _points(study, name, cardinal)
+                plan.add(_points(study, name, cardinal))
     if study.problems:
         raise InputError(*study.problems)
-    if not plan.points:
+    if not (plan.points or study.targets):
         raise InputError(*study.left_out.values())
     if study.paper:
         plan.paper_jobs = dict(catalogue.every_paper()[study.paper].jobs(plan.points))
+        plan.jobs |= {job.name: job for job in plan.paper_jobs.values()}
     return plan
 
 
@@ -158,15 +207,26 @@ def _points(study: Study, name: str, cardinal: int) -> list[Point]:
                 study.left_out.setdefault(f"{system} in {name}", str(error).replace("\n", "; "))
     if not points and study.left_out and not study.problems:  # the fault is the calculation's
         raise InputError(list(study.left_out.values())[-1])
-    for label, difference in study.differences_of(calculation).items():
-        if calculation.chosen is not SCF and points.keys() >= difference.terms.keys():
-            left = sum(c * points[system][0].frozen for system, c in difference.terms.items())
+    found = [point for group in points.values() for point in group]
+    for label in uneven_cores(study, study.differences_of(calculation), found):
+        study.problems.append(
+            f"{study.document.where('calculations', name, 'frozen_core')}: the frozen "
+            f"cores of {label} do not add up; use false, or a count for each element"
+        )
+    return found
+
+
+def uneven_cores(study: Study, labels: Iterable[str], points: list[Point]) -> Iterator[str]:
+    """The balanced differences whose sides freeze different numbers of orbitals."""
+    frozen = {
+        p.system: p.frozen for p in points if study.calculations[p.calculation].chosen is not SCF
+    }
+    for label in labels:
+        difference = study.differences.get(label)
+        if difference and frozen.keys() >= difference.terms.keys():
+            left = sum(c * frozen[system] for system, c in difference.terms.items())
             if abs(left) > 1e-6 and not difference.imbalance(study.systems):
-                study.problems.append(
-                    f"{study.document.where('calculations', name, 'frozen_core')}: the frozen "
-                    f"cores of {label} do not add up; use false, or a count for each element"
-                )
-    return [point for group in points.values() for point in group]
+                yield label
 
 
 def points_of(
@@ -185,7 +245,12 @@ def _molecule(
     study: Study, name: str, calculation: Calculation, system: str, cardinal: int
 ) -> Molecule:
     wishes = calculation.basis
-    where = study.document.where("calculations", name, "basis")
+    keys = (
+        ("targets", study.helpers[name])
+        if name in study.helpers
+        else ("calculations", name, "basis")
+    )
+    where = study.document.where(*keys)
     found: dict[str, ElementBasis] = {}
     missing = []
     for element in sorted({atom.element for atom in study.systems[system].atoms}):

@@ -8,7 +8,7 @@ from cbsflow.catalogue.methods.scf import SCF
 from cbsflow.chemistry.core import surely_lowest
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.slips import basis_slips
-from cbsflow.study.schema import Calculation
+from cbsflow.study.calculation import Calculation
 
 
 def make_points(

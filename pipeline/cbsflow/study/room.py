@@ -24,8 +24,8 @@ def misfits(plan: Plan, waiting: Collection[str], memory_mb: float, holder: str)
     """`holder` is what has that memory, such as "this machine"."""
     users = {job.name: point for point in plan.points for job in point.jobs.values()}
     found: list[Misfit] = []
-    for name in (name for name in waiting if plan.estimates[name].fixed_mb > memory_mb):
-        needs, point = plan.estimates[name], users.get(name)
+    for name in (name for name in waiting if plan.estimate(plan.jobs[name]).fixed_mb > memory_mb):
+        needs, point = plan.estimate(plan.jobs[name]), users.get(name)
         ways = list(_ways(plan, point, memory_mb)) if point and len(found) < _MOST_ADVISED else []
         ways.append(f"{needs.mem_mb / 1e3:.1f} GB, here or through a cluster profile")
         of = f" ({point.system} in {point.calculation})" if point else ""

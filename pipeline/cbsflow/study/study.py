@@ -7,10 +7,11 @@ from pathlib import Path
 
 from cbsflow.chemistry.system import System
 from cbsflow.errors import InputError
-from cbsflow.io.records import ScanRecord
+from cbsflow.io.records import ScanRecord, TermRecord
 from cbsflow.io.yamlfile import Document
+from cbsflow.study.calculation import Calculation
 from cbsflow.study.differences import Difference
-from cbsflow.study.schema import Calculation, SystemEntry
+from cbsflow.study.schema import SystemEntry, TargetEntry
 
 
 @dataclass
@@ -24,6 +25,9 @@ class Study:
     entries: dict[str, SystemEntry] = field(default_factory=dict)  # by system
     calculations: dict[str, Calculation] = field(default_factory=dict)
     differences: dict[str, Difference] = field(default_factory=dict)
+    recipes: dict[str, list[TermRecord]] = field(default_factory=dict)
+    targets: dict[str, TargetEntry] = field(default_factory=dict)
+    helpers: dict[str, str] = field(default_factory=dict)  # the target that a calculation serves
     written: list[str] = field(default_factory=list)  # the systems that the user names
     scans: dict[str, list[str]] = field(default_factory=dict)  # the names of their points
     curves: dict[str, ScanRecord] = field(default_factory=dict)  # of scans and their differences

@@ -2,15 +2,20 @@
 
 systems:
   H2O: {xyz: water.xyz}              # relative to this file
-  # N2: {atoms: "N 0 0 0; N 0 0 1.0977"}   # ångström
-  # O+: {atoms: O, charge: 1}              # an atom or atomic ion takes its ground state
-
-calculations:                        # the names are your own
-  MP2:
-    method: mp2                      # hf, mp2, ccsd, ccsd(t), drpa, rpax-so2, fci or cipsi
-    basis: aug-cc-pVXZ               # X stands for the cardinal number
-    cardinals: [2, 3]                # add 4 and run again: only the new jobs are computed
-    mu: [0.5, inf]                   # 1/bohr; 0.5 gives RSH+lrMP2, and inf ordinary MP2
+  H2: {atoms: "H 0 0 0; H 0 0 0.7414"}       # ångström
+  O2: {atoms: "O 0 0 0; O 0 0 1.2075", multiplicity: 3}
 
 differences:
-  D(H2O): {atomization: H2O}         # the atoms are added for you
+  burning: H2 + 1/2 O2 -> H2O
+  # D(H2O): {atomization: H2O}       # the atoms are added for you
+
+targets:                             # the names are your own
+  best:
+    method: ccsd(t)
+    accuracy: 1 kcal/mol             # tighten it and run again: only the new jobs are computed
+    # include: [core, relativity]
+    # budget: 2 h                    # of CPU time
+
+# Or choose the calculations yourself:
+# calculations:
+#   RSH+lrMP2: {method: mp2, basis: aug-cc-pVXZ, cardinals: [2, 3], mu: 0.5}

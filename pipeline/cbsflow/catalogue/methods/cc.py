@@ -7,7 +7,7 @@ from functools import partial
 from cbsflow.catalogue.costs import MB, Cost, size_of
 from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Finding, Method
-from cbsflow.catalogue.options import Correlated, key
+from cbsflow.catalogue.options import Semicanonical, key
 from cbsflow.catalogue.quantities import (
     D1,
     E_CORR,
@@ -40,6 +40,7 @@ _COMPRESSION_SECONDS = 2e-8  # × factors × n²
 _OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS = 4, 2.3  # beside a closed shell's
 _SINGLE = 4 / MB
 _ARRAYS, _DIIS_ARRAYS = 14, 8  # of (o v)²; DIIS's hold what symmetry allows, and may go to disk
+_JOINT_SHARE, _JOINT_ARRAYS, _JOINT_FACTORS = 0.7, 12, 1.5  # of the flops, (o n)² and the factors
 _TRIPLE_ARRAYS = 20  # of v³ / g: ten for each of two threads
 _NUMBA_MB, _NUMBA_SECONDS = 60, 0.3
 _TILES, _TILE_ORBITALS, _MOST_TILE_MB = 4, 10, 64  # of the ladder: two for each of two threads
@@ -52,7 +53,7 @@ def _occupation(word: str) -> float:
 
 
 @dataclass(frozen=True)
-class ClusterOptions(Correlated):
+class ClusterOptions(Semicanonical):
     fno: float = key(0.0, _occupation)
 
 
@@ -62,12 +63,18 @@ def _cost(job: Job, triples: bool) -> list[Cost]:
     n, o, v, g, is_open = size.n, size.occupied, size.virtual, size.order, size.spins == 2
     rank = _FACTORS_PER_FUNCTION * n * min(1.0, _FEWEST_FACTORS + size.mu / 2)
     work, arrays = (_OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS) if is_open else (1, 1)
-    flops = (v**4 * (rank + o**2) + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank) / g**2
+    ladder = v**4 * (rank + o**2)
+    together = n**4 * (rank + 4 * o**2) / _OPEN_SHELL_WORK  # of both spins: see cc/joint.py
+    is_joint = is_open and together < _JOINT_SHARE * ladder
+    flops = (
+        (together if is_joint else ladder) + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank
+    ) / g**2
     cycle = _SECONDS_PER_FLOP * flops + _PASS_SECONDS * (o * v) ** 2 + _BLOCK_SECONDS * g**2
     seconds = work * _CYCLES * cycle + size.spins * _COMPRESSION_SECONDS * rank * n**2
     fixed = _SINGLE * (arrays * _ARRAYS * (o * v) ** 2 + 8 * size.spins * o * n * rank)
     fixed += _TILES * min(_MOST_TILE_MB, _SINGLE * (_TILE_ORBITALS * v / g) ** 2)
-    factors = size.spins * _SINGLE * rank * v**2 / g
+    fixed += is_joint * _JOINT_ARRAYS * _SINGLE * (o * n) ** 2
+    factors = _SINGLE * rank * (size.spins * v**2 + is_joint * _JOINT_FACTORS * n**2) / g
     integrals = size.integrals(Products.CUSP)
     # The integrals over basis functions are gone before the amplitudes come.
     stored = max(integrals.stored_mb + factors, work * _DIIS_ARRAYS * _SINGLE * (o * v) ** 2 / g)

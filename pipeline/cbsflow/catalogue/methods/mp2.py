@@ -2,6 +2,7 @@
 
 from cbsflow.catalogue.costs import size_of
 from cbsflow.catalogue.method import Method
+from cbsflow.catalogue.options import Semicanonical
 from cbsflow.catalogue.quantities import E_CORR
 
 MP2 = Method(
@@ -10,5 +11,6 @@ MP2 = Method(
     rule="correlate",
     cost=lambda job: size_of(job).occupied_integrals(),
     gives=(E_CORR,),
+    options=Semicanonical,
     solver="cbsflow.correlation.mp2:mp2",
 )

@@ -12,6 +12,7 @@ import numpy as np
 from cbsflow.correlation.cc.blocks import Index, product
 from cbsflow.correlation.cc.dressing import Dressed, dress
 from cbsflow.correlation.cc.factors import SpinFactors, excitations
+from cbsflow.correlation.cc.joint import JointLadder
 from cbsflow.correlation.cc.ladder import particle_ladder
 from cbsflow.numerics.threads import Parallel
 
@@ -42,8 +43,11 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
 
 
 class Equations:
-    def __init__(self, spins: Sequence[SpinFactors], parallel: Parallel) -> None:
+    def __init__(
+        self, spins: Sequence[SpinFactors], parallel: Parallel, joint: JointLadder | None = None
+    ) -> None:
         self.spins, self.parallel, self.closed = spins, parallel, len(spins) == 1
+        self.joint = joint
         self.channels = [(0, 0)] if self.closed else [(0, 1), (0, 0), (1, 1)]
         self.q = Index(spins[0].q)
         self.ov = {
@@ -116,6 +120,8 @@ class Equations:
 
     def ladders(self, doubles: Sequence[np.ndarray]) -> list[np.ndarray]:
         """With the factors as they are dressed now."""
+        if self.joint:
+            return self.joint.ladders(doubles, self.spins, self.parallel)
         return [
             particle_ladder(t2, self.spins[s], self.spins[t], self.parallel)
             for (s, t), t2 in zip(self.channels, doubles, strict=True)

@@ -87,7 +87,10 @@ def excitations(holes: SpinFactors, particles: SpinFactors) -> Index:
 def orbital_factors(
     source: Factors, spaces: Sequence[Space], threshold: float, dtype: DTypeLike, scratch: Scratch
 ) -> list[SpinFactors]:
-    """Directions in which the integrals are below `threshold`, in hartree, are dropped."""
+    """Directions in which the spins' integrals are below `threshold`, in hartree, are dropped.
+
+    A third space, which only spans those of the two spins, has no say in that.
+    """
     spaces = [space.sorted_by_irrep() for space in spaces]
     products = [np.bitwise_xor.outer(space.irreps, space.irreps) for space in spaces]
     present = sorted({int(h) for table in products for h in np.unique(table)})
@@ -97,7 +100,7 @@ def orbital_factors(
         raw = _transformed(source, label, rank, spaces, wanted, dtype, scratch)
         for h in wanted:
             rows = raw.pop(h)
-            directions = _directions(rows, threshold).astype(dtype)
+            directions = _directions(rows[:2], threshold).astype(dtype)
             if directions.size:
                 for mine, space, own in zip(found, spaces, rows, strict=True):
                     mine[h] = _compress(own, directions, space, h, scratch)
@@ -125,16 +128,20 @@ def _transformed(
 ) -> dict[int, list[Any]]:
     """Irrep -> spin -> [factor, pair]."""
     found: dict[int, list[Any]] = {h: [] for h in wanted}
-    for space in spaces if wanted else ():
-        columns, done = {h: _columns(space, h) for h in wanted}, 0
-        for h in wanted:
-            found[h].append(scratch.empty((rank, columns[h].size), dtype))
-        right = space.mo_coeff.astype(dtype)
-        for half in source.half_transformed(space.mo_coeff, label):
+    if not wanted:
+        return found
+    columns = [{h: _columns(space, h) for h in wanted} for space in spaces]
+    for h in wanted:
+        found[h] = [scratch.empty((rank, own[h].size), dtype) for own in columns]
+    # All spaces in one pass, since unpacking the factors costs as much as the products.
+    orbitals = [space.mo_coeff.astype(dtype) for space in spaces]
+    ends, done = np.cumsum([own.shape[1] for own in orbitals])[:-1], 0
+    for halves in source.half_transformed(np.hstack([s.mo_coeff for s in spaces]), label):
+        for k, (half, right) in enumerate(zip(np.split(halves, ends, 1), orbitals, strict=True)):
             whole = (half.astype(dtype).reshape(-1, len(right)) @ right).reshape(len(half), -1)
             for h in wanted:
-                found[h][-1][done : done + len(half)] = whole.take(columns[h], axis=1)
-            done += len(half)
+                found[h][k][done : done + len(half)] = whole.take(columns[k][h], axis=1)
+        done += len(halves)
     return found
 
 

@@ -9,6 +9,7 @@ from cbsflow.catalogue import quantities as q
 from cbsflow.correlation.cc.equations import Amplitudes, Equations
 from cbsflow.correlation.cc.factors import orbital_factors
 from cbsflow.correlation.cc.iteration import solve
+from cbsflow.correlation.cc.joint import joint_ladder, joint_space
 from cbsflow.correlation.natural_orbitals import frozen_natural_orbitals
 from cbsflow.integrals.protocol import Integrals
 from cbsflow.numerics.threads import thread_pool
@@ -44,14 +45,19 @@ def ccsd(
     if fno:
         spaces, e_mp2_whole = frozen_natural_orbitals(spaces, integrals, fno)
     source = integrals.factorised(precision.cholesky)
-    spins = orbital_factors(source, spaces, precision.compression, precision.dtype, scratch)
+    overlap = reference.mol.intor("int1e_ovlp")
+    joint = None if small else joint_space(spaces, overlap)
+    every = [*spaces, joint] if joint else spaces
+    spins = orbital_factors(source, every, precision.compression, precision.dtype, scratch)
     del source
     integrals.release()
     threads = (
         scratch.threads if np.bincount(spins[0].virtual, minlength=1).max() >= THREADED_BLOCK else 1
     )
     with thread_pool(threads) as parallel:
-        equations = Equations(spins, parallel)
+        equations = Equations(
+            spins, parallel, joint_ladder(spins.pop(), joint, spaces, overlap) if joint else None
+        )
         t = equations.first_order(equations.denominators())
         e_mp2 = equations.singles_energy(t.singles) + equations.pair_energy(t.doubles)
         e_left_out = e_mp2_whole - e_mp2 if fno else 0.0
@@ -60,6 +66,7 @@ def ccsd(
             b.dress(np.zeros_like(b.dressing))
         values: q.Values = {q.E_MP2: e_mp2 + e_left_out, q.E_PPL: _ladder_energy(equations, t)}
         values |= singles_diagnostics(t.singles)
+        equations.joint = None  # to make room
         e_corr = equations.energy(t) + e_left_out
         if triples:
             from cbsflow.correlation.cc.triples import triples_energy  # brings Numba

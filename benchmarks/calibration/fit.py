@@ -1,0 +1,273 @@
+"""Fit the weights and the bars of every kind of ladder, and write the package's calibration.csv."""
+
+import csv
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import resources
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from ladders import lacking
+from samples import Sample, samples, systems
+from scipy.optimize import lsq_linear, minimize
+
+from cbsflow.analysis import schemes
+from cbsflow.analysis.calibration import (
+    KCAL,
+    Calibration,
+    Key,
+    Shape,
+    Signs,
+    Usual,
+    signs_of,
+    to_row,
+)
+from cbsflow.analysis.context import ELEMENTS, Kind
+from cbsflow.analysis.steps import Form, Steps, bulk_of, steps_of
+from cbsflow.chemistry.series import PPL, Ladder
+
+ELEMENT_VARIANCE = 0.5  # of an error that goes with each atom of an element, and so cancels
+SMALLEST_SPECIES = 0.15  # that of H2, in the variance of a species's own error
+WEIGHT_SPREAD = 0.5  # how far a weight is expected to lie from the published one
+# Errors have about exponential tails, so 95 % lie within ln 20 = 3 times their mean. That is
+# far steadier, in sets of this size, than the quantile itself. The rest is for what they lack.
+WIDTH, LEAST_COVERED = 3.3, 0.93
+SAMPLES_OF_DOUBT = 5  # a kind with so many counts as much as the shape does
+REACTIONS = (Kind.REACTION, Kind.RADICALS)
+DOUBLY_WEIGHTED = ("closed-shell", "open-shell")
+PLAIN_SHAPE = Shape(0.05, 0.05, 1.2, 0.05, 0.5, 0.002)
+# How firmly the shape keeps to that; and its weak half to aug-cc's, where the data have no dimers.
+LOOSE_PRIOR, FIRM_PRIOR = 0.01, 0.3
+NEEDS = {"core": ["core-frozen"], "def2-tzvp": ["def2"]}
+METHODS = ("hf", "mp2", "ccsd", "ccsd(t)")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The samples of one row of the table, as arrays in kcal/mol."""
+
+    key: Key
+    samples: list[Sample]
+    names: list[str]  # of the steps
+    steps: np.ndarray  # [sample, step]
+    tails: np.ndarray  # what the start lacks of the limit
+    signs: Signs
+    groups: np.ndarray
+    kinds: np.ndarray
+    bulks: np.ndarray  # the size of each sample, in the variance of its own error
+
+    def without(self, names: frozenset[str]) -> np.ndarray:
+        """Which samples have none of these species."""
+        return np.array([names.isdisjoint(sample.terms) for sample in self.samples])
+
+
+def cut_to(key: Key, ladder: Ladder) -> tuple[Steps, float | None] | None:
+    """The steps and the bulk of a ladder that tells no more than the key says; None if less."""
+    further = range(2, key.z + 1) if key.z > key.y else ()
+    own = [key.y] if key.form in (Form.SINGLE, Form.FOCAL) else range(2, key.y + 1)
+    cut = ladder.at(own, further)
+    if key.y not in cut.cardinals:
+        return None
+    if key.form is Form.TOTAL:
+        cut = replace(cut, scf=None)
+    if key.form is Form.MP2:
+        cut = replace(cut, parts={name: part for name, part in cut.parts.items() if name != PPL})
+    steps = steps_of(cut)
+    if (steps.form, steps.level) != (key.form, (key.y, key.z)):
+        return None
+    return (steps if key.deep else replace(steps, earlier=None)), bulk_of(cut)
+
+
+def drifts(key: Key, sample: Sample) -> bool:
+    """PO's ⟨S²⟩ falls from 0.91 to 0.77 after double zeta. A study calls that uncalibrated."""
+    return (
+        "PO" in sample.terms
+        and key.y == 3
+        and key.data.startswith(("cc", "def2"))
+        and "+mu" not in key.data
+    )
+
+
+def problem(key: Key, chosen: list[Sample] | None = None) -> Problem:
+    cuts = [
+        (s, cut_to(key, s.ladder))
+        for s in (samples(key.data, key.method) if chosen is None else chosen)
+    ]
+    kept = [(s, *cut) for s, cut in cuts if cut and cut[0].size and not drifts(key, s)]
+    names = list(kept[0][1].steps)
+    correlation = [abs(steps.start - steps.start_scf) for _, steps, _ in kept]
+    bulks = np.array([steps.size for _, steps, _ in kept] if key.method == "hf" else correlation)
+    bulks = np.where(np.isnan(bulks), [steps.size for _, steps, _ in kept], bulks)
+    groups = np.array([s.group for s, _, _ in kept])
+    return Problem(
+        key,
+        [s for s, _, _ in kept],
+        names,
+        KCAL * np.array([[steps.steps[name] for name in names] for _, steps, _ in kept]),
+        KCAL * np.array([s.limit - steps.start for s, steps, _ in kept]),
+        Signs(*np.array([signs_of(steps, bulk) for _, steps, bulk in kept]).T),
+        groups,
+        np.array([s.kind for s, _, _ in kept]),
+        bulks / np.median(bulks[groups == "totals"] if "totals" in groups else 1.0),
+    )
+
+
+def published_weights(key: Key, names: list[str]) -> np.ndarray:
+    step, last = [-1.0, 0.0], (key.y - 1, key.y)
+    own = (schemes.franck if "+mu" in key.data else schemes.helgaker)(last, step)
+    corrected = "+pbe" in key.data or "+lda" in key.data
+    weights = {
+        "scf": schemes.halkier((key.z - 1, key.z), step) * ("cabs" not in key.data),
+        "mp2": schemes.helgaker((key.z - 1, key.z), step),
+        "corr": 0.0 if corrected or key.form is Form.SINGLE else own,
+        "gap": 0.0,
+        "correction": 0.0,
+    }
+    return np.array([weights.get(name, own) for name in names])
+
+
+def fit_weights(found: Problem, used: np.ndarray) -> np.ndarray:
+    """Generalised least squares on the totals, drawn towards the published weights."""
+    prior = published_weights(found.key, found.names)
+    if found.key.form is Form.SINGLE and not found.key.method.endswith("core"):
+        return prior
+    (totals,) = np.nonzero(used & (found.groups == "totals"))
+    compositions = [systems()[next(iter(found.samples[k].terms))].composition for k in totals]
+    atoms = np.array([[own[element] for element in sorted(ELEMENTS)] for own in compositions])
+    own = np.diag(np.maximum(found.bulks[totals], SMALLEST_SPECIES))
+    factor = np.linalg.cholesky(own + ELEMENT_VARIANCE * atoms @ atoms.T)
+    steps, tails = (np.linalg.solve(factor, a[totals]) for a in (found.steps, found.tails))
+    scatter = np.std(steps @ np.linalg.lstsq(steps, tails)[0] - tails)
+    pull = scatter / WEIGHT_SPREAD * np.eye(len(prior))
+    least = [-np.inf if name == "correction" else 0.0 for name in found.names]
+    matrix, wanted = np.vstack([steps, pull]), np.append(tails, pull @ prior)
+    return lsq_linear(matrix, wanted, (least, np.inf), "bvls").x
+
+
+def fit_shape(
+    errors: np.ndarray, signs: Signs, groups: np.ndarray, closed: np.ndarray, like: Shape | None
+) -> Shape:
+    """The likeliest for exponential errors, with each group counting alike."""
+    _, inverse, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    weights = np.where(np.isin(groups, DOUBLY_WEIGHTED), 2, 1) / np.maximum(counts[inverse], 10)
+    prior = np.log(like or PLAIN_SHAPE)
+    held = [name == "closed" or (like and "weak" in name) for name in Shape._fields]
+    firm = np.array([FIRM_PRIOR if is_held else LOOSE_PRIOR for is_held in held])
+
+    def misfit(logs: np.ndarray) -> float:
+        means = Shape(*np.exp(logs)).bar(signs, closed) + 1e-9
+        return weights @ (np.log(means) + errors / means) + firm @ (logs - prior) ** 2
+
+    return Shape(
+        *np.exp(minimize(misfit, prior, method="L-BFGS-B", bounds=[(-12, 4)] * len(prior)).x)
+    )
+
+
+def fit(found: Problem, used: np.ndarray | None = None, like: Shape | None = None) -> Calibration:
+    used = np.ones(len(found.samples), bool) if used is None else used
+    weights = fit_weights(found, used)
+    groups, signs = found.groups[used], Signs(*(sign[used] for sign in found.signs))
+    totals, fitted = groups == "totals", np.count_nonzero(found.steps.any(axis=0))
+    # The errors of species that were not fitted are larger by about this much.
+    unseen = math.sqrt((totals.sum() + fitted) / (totals.sum() - fitted))
+    errors = unseen * abs(found.steps @ weights - found.tails)[used]
+    kinds = found.kinds[used]
+    reactions = np.isin(kinds, REACTIONS)
+    usual = Usual(np.median(signs.size[totals]), np.median(signs.bulk[reactions]))
+    signs = signs._replace(bulk=np.nan_to_num(signs.bulk, nan=usual.bulk))
+    shape = fit_shape(
+        errors[~totals],
+        Signs(*(s[~totals] for s in signs)),
+        groups[~totals],
+        kinds[~totals] == Kind.REACTION,
+        like,
+    )
+    draft = Calibration(dict(zip(found.names, weights, strict=True)), shape, usual, {}, {})
+    for kind in Kind:
+        own = kinds == kind if kind in kinds else reactions
+        spreads = draft.spread(Signs(*(sign[own] for sign in signs)), kind)
+        draft.scales[kind] = _scale(errors[own], spreads, kind)
+        draft.bars[kind] = draft.scales[kind] * spreads.mean()
+    return draft
+
+
+def _scale(errors: np.ndarray, spreads: np.ndarray, kind: Kind) -> float:
+    """The shape has made a difference's spread its mean error; a group may mend that a little."""
+    if kind in REACTIONS:
+        return WIDTH
+    doubt = 0.0 if kind is Kind.TOTAL else SAMPLES_OF_DOUBT / (SAMPLES_OF_DOUBT + len(errors))
+    own = (1 - doubt) * errors.mean() / spreads.mean() + doubt
+    return max(WIDTH * own, np.quantile(errors / spreads, LEAST_COVERED))
+
+
+@cache
+def fitted(key: Key) -> Calibration:
+    return fit(problem(key), like=shape_of_aug_cc(key))
+
+
+def shape_of_aug_cc(key: Key) -> Shape | None:
+    other = key._replace(data="aug-cc")
+    return fitted(other).shape if other != key and other in set(keys()) else None
+
+
+@cache
+def complete(*series: str) -> bool:
+    return not any(map(lacking, series))
+
+
+def keys() -> Iterator[Key]:
+    """Every row of the table, of the series that have been computed."""
+    for data in ("aug-cc", "cc", "def2", "def2-tzvp", "core", "core-frozen"):
+        largest = {"aug-cc": (5, 5), "def2": (4, 4), "def2-tzvp": (4, 4)}.get(data, (4, 5))
+        if complete(data, *NEEDS.get(data, ())):
+            yield from _coulomb_keys(data, *largest)
+    for series in ("aug-cc", "cc"):
+        for added in ("pbe", "lda", "cabs", "pbe+cabs", "lda+cabs"):
+            needed = ["corrections"] * (added != "cabs") + ["cabs"] * ("cabs" in added)
+            if complete(*(f"{series}-{name}" for name in needed)):
+                for method in METHODS[added != "cabs" :]:
+                    yield from _plain_keys(
+                        f"{series}+{added}", method, 3 if "cabs" in added else 4, [Form.PARTS]
+                    )
+        for mu in ("mu0.5", "mu1"):
+            if complete(f"aug-cc-{mu}", f"{series}-{mu}"):
+                yield from _plain_keys(f"{series}+{mu}", "mp2", 5, [Form.PARTS, Form.TOTAL])
+
+
+def _plain_keys(data: str, method: str, largest: int, forms: list[Form]) -> Iterator[Key]:
+    for form in forms:
+        for y in range(2 if form is Form.SINGLE else 3, largest + 1):
+            for deep in (False, True)[: 1 + (y > 3 and form is not Form.SINGLE)]:
+                yield Key(data, method, form, y, y, deep)
+
+
+def _coulomb_keys(data: str, largest_cc: int, largest: int) -> Iterator[Key]:
+    for method in METHODS:
+        forms = [Form.PARTS] if method == "hf" else [Form.PARTS, Form.TOTAL]
+        yield from _plain_keys(data, method, largest_cc if "cc" in method else largest, forms)
+    for method in ("ccsd", "ccsd(t)"):
+        for y, z in combinations(range(2, largest + 1), 2):
+            yield Key(data, method, Form.FOCAL, y, z, False)
+            forms = [Form.FOCAL] * (z > 3) + [Form.MP2, Form.PPL] * (y > 2)
+            yield from (Key(data, method, form, y, z, True) for form in forms)
+    terms = ["ccsd-mp2", "ccsd(t)-mp2", "ccsd(t)-ccsd"] * (data in ("aug-cc", "cc", "def2"))
+    terms += [f"{method}-core" for method in METHODS[1:]] * (data == "core")
+    for method in terms:
+        yield from _plain_keys(data, method, 4, [Form.SINGLE, Form.TOTAL])
+
+
+def main() -> None:
+    rows = [to_row(key, fitted(key)) for key in keys()]
+    path = Path(str(resources.files("cbsflow.analysis") / "calibration.csv"))
+    with path.open("w") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    print(f"{len(rows)} rows in {path}")
+
+
+if __name__ == "__main__":
+    main()

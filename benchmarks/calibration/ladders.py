@@ -1,0 +1,198 @@
+"""Compute the ladders of the calibration, into data/SERIES.csv. It goes on where it stopped."""
+
+import argparse
+import csv
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from pyscf import gto
+
+from cbsflow.catalogue import quantities as q
+from cbsflow.chemistry import ladders
+from cbsflow.chemistry.fitting import Products
+from cbsflow.correction.energy import corrections
+from cbsflow.correction.interaction import determinant_interaction
+from cbsflow.correlation.cabs import cabs_singles
+from cbsflow.integrals.scratch import Scratch
+from cbsflow.io.basis import complementary_basis, library_basis
+from cbsflow.io.geometry import Geometry
+from cbsflow.io.geometry_files import read_frames
+from cbsflow.run import direct
+from cbsflow.scf.core import with_core_first
+
+DATA = Path(__file__).parent / "data"
+MEMORY_MB = 8000
+SECOND_ROW = {"Al", "Si", "P", "S", "Cl"}
+TWICE = ("N2_Sym2Pu", "N2_Sym2Sg", "PH2_Sym1A1", "SiH2_Sym1A1")  # also there by another name
+COLUMNS = ("e_scf", "e_corr", "e_mp2", "e_triples", "e_ppl", "e_pbe", "e_lda", "e_cabs")
+CC, AUG, CORE = "cc-pVXZ", "aug-cc-pVXZ", "cc-pCVXZ"
+
+
+def elements(geometry: Geometry) -> set[str]:
+    return {atom.element for atom in geometry.atoms}
+
+
+def first_row(geometry: Geometry) -> bool:
+    return not elements(geometry) & SECOND_ROW
+
+
+def second_row(geometry: Geometry) -> bool:
+    """The small neutral ones."""
+    return not (first_row(geometry) or geometry.charge or len(geometry.atoms) > 3)
+
+
+def cheap(geometry: Geometry) -> bool:
+    """Enough for coupled cluster in quintuple zeta."""
+    return up_to(1, 2)(geometry) or (up_to(2, 1)(geometry) and geometry.multiplicity == 1)
+
+
+def up_to(heavy: int, hydrogens: int) -> Callable[[Geometry], bool]:
+    def small(geometry: Geometry) -> bool:
+        light = sum(atom.element == "H" for atom in geometry.atoms)
+        return light <= hydrogens and len(geometry.atoms) - light <= heavy
+
+    return small
+
+
+@dataclass(frozen=True)
+class Run:
+    method: str  # or "corrections", or "cabs"
+    basis: str
+    cardinals: tuple[int, ...]
+    only: Callable[[Geometry], bool] = bool
+    keys: dict[str, object] = field(default_factory=dict)
+    tight_d: bool = True  # for Al to Cl
+
+
+FAST = {"integrals": "fast"}
+ALL = {"frozen_core": False}
+long_range = partial(Run, "mp2", only=up_to(2, 3))
+SERIES = {
+    "cc": [Run("ccsd(t)", CC, (2, 3, 4)), Run("mp2", CC, (5,), keys=FAST)],
+    "aug-cc": [Run("ccsd(t)", AUG, (2,))],  # to see that our states are the table's
+    "unseen-aug-cc": [
+        Run("ccsd(t)", AUG, (2, 3, 4)),
+        Run("mp2", AUG, (5,), keys=FAST),
+    ],
+    "unseen-aug-cc-5": [Run("ccsd(t)", AUG, (5,), cheap)],
+    "unseen-cc": [Run("ccsd(t)", CC, (2, 3)), Run("mp2", CC, (4, 5), keys=FAST)],
+    "plain-cc": [Run("ccsd(t)", CC, (2, 3, 4), second_row, tight_d=False)],
+    "plain-aug-cc": [Run("ccsd(t)", AUG, (2, 3, 4), second_row, tight_d=False)],
+    "def2": [Run("ccsd(t)", "def2-XZVPP", (2, 3, 4))],
+    "def2-tzvp": [Run("ccsd(t)", "def2-XZVP", (3,))],
+    "core": [
+        Run("ccsd(t)", CORE, (2, 3, 4), first_row, ALL),
+        Run("mp2", CORE, (5,), first_row, ALL),
+    ],
+    "core-frozen": [Run("ccsd(t)", CORE, (2, 3, 4), first_row), Run("mp2", CORE, (5,), first_row)],
+    "cc-corrections": [Run("corrections", CC, (2, 3, 4))],
+    "aug-cc-corrections": [Run("corrections", AUG, (2, 3, 4))],
+    "cc-cabs": [Run("cabs", CC, (2, 3), up_to(2, 4))],
+    "aug-cc-cabs": [Run("cabs", AUG, (2, 3), up_to(2, 4))],
+    "cc-mu0.5": [long_range(CC, (2, 3, 4, 5), keys={"mu": 0.5})],
+    "aug-cc-mu0.5": [long_range(AUG, (2, 3, 4, 5, 6), keys={"mu": 0.5})],
+    "cc-mu1": [long_range(CC, (2, 3, 4, 5), keys={"mu": 1.0})],
+    "aug-cc-mu1": [long_range(AUG, (2, 3, 4, 5, 6), keys={"mu": 1.0})],
+}
+
+
+def species(series: str = "") -> dict[str, Geometry]:
+    path = DATA / ("unseen.xyz" if series.startswith("unseen") else "ccsdt_species.xyz")
+    return {frame.name: frame.read() for frame in read_frames(path) if frame.name not in TWICE}
+
+
+def basis_name(run: Run, cardinal: int, element: str) -> str:
+    tight = run.tight_d and element in SECOND_ROW and cardinal < 6  # no library has 6+d
+    return ladders.member(run.basis.replace("pVXZ", "pV(X+d)Z") if tight else run.basis, cardinal)
+
+
+def mole(geometry: Geometry, run: Run, cardinal: int) -> gto.Mole:
+    return gto.M(
+        atom=[(atom.element, atom[1:]) for atom in geometry.atoms],
+        unit="bohr",
+        basis={
+            e: library_basis(basis_name(run, cardinal, e), e).shells for e in elements(geometry)
+        },
+        charge=geometry.charge,
+        spin=geometry.multiplicity - 1,
+        max_memory=MEMORY_MB,
+        verbose=0,
+    )
+
+
+def energies(mol: gto.Mole, run: Run) -> dict[str, float]:
+    finding, _ = direct.compute(mol, {"method": run.method, **run.keys}, None)
+    parts = (q.E_SCF, q.E_CORR, q.E_MP2, q.E_TRIPLES, q.E_PPL)
+    return {part.name: finding.number(part) for part in parts}
+
+
+def additions(mol: gto.Mole, method: str, names: dict[str, str]) -> dict[str, float]:
+    """With a frozen core, from Hartree-Fock."""
+    solved = direct.solve(mol, {"method": "mp2"}, None, Scratch(MEMORY_MB))
+    frozen = solved.point.frozen
+    reference = with_core_first(solved.reference, frozen, None)
+    found = {"e_scf": reference.energy}
+    if method == "cabs":
+        shells = {e: complementary_basis(name, e).shells for e, name in names.items()}
+        found["e_cabs"] = cabs_singles(reference, shells, frozen)
+    elif mol.nelec[1] > frozen:
+        integrals = reference.integrals(Products.OCCUPIED_ANY, "fitted", MEMORY_MB)
+        interaction = determinant_interaction(reference, integrals, frozen)
+        for functional in ("pbe", "lda"):
+            (found[f"e_{functional}"],) = corrections(
+                reference.mol, interaction, [reference.occupied(frozen)], functional
+            )
+    return found
+
+
+def points(series: str) -> Iterator[tuple[str, Geometry, Run, int]]:
+    for name, geometry in species(series).items():
+        for run in SERIES[series]:
+            if run.only(geometry):
+                yield from ((name, geometry, run, cardinal) for cardinal in run.cardinals)
+
+
+def lacking(series: str, folder: Path = DATA) -> list[tuple[str, Geometry, Run, int]]:
+    path = folder / f"{series}.csv"
+    done = (
+        {tuple(row[:3]) for row in csv.reader(path.read_text().splitlines())}
+        if path.exists()
+        else set()
+    )
+    return [p for p in points(series) if (p[0], p[2].method, str(p[3])) not in done]
+
+
+def compute(series: str, folder: Path) -> None:
+    path = folder / f"{series}.csv"
+    if not path.exists():
+        path.write_text(",".join(["system", "method", "cardinal", *COLUMNS]) + "\n")
+    for name, geometry, run, cardinal in lacking(series, folder):
+        place = (name, run.method, str(cardinal))
+        print(series, *place, flush=True)
+        mol = mole(geometry, run, cardinal)
+        if run.method in ("corrections", "cabs"):
+            found = additions(
+                mol, run.method, {e: basis_name(run, cardinal, e) for e in elements(geometry)}
+            )
+        else:
+            found = energies(mol, run)
+        numbers = (found.get(column, math.nan) for column in COLUMNS)
+        cells = ["" if math.isnan(number) else f"{number:.7f}" for number in numbers]
+        with path.open("a") as table:
+            print(*place, *cells, sep=",", file=table)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("series", nargs="*", default=list(SERIES), help=", ".join(SERIES))
+    parser.add_argument("--folder", type=Path, default=DATA)
+    arguments = parser.parse_args()
+    for series in arguments.series:
+        compute(series, arguments.folder)
+
+
+if __name__ == "__main__":
+    main()

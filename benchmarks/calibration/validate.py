@@ -1,0 +1,154 @@
+"""How the bars hold on what they were not fitted to. Errors and bars are in kcal/mol.
+
+A fold leaves out every sample that shares a species with the one that is tested; for an
+atomization, the molecule. The species of data/unseen.xyz, which give the barriers, are in no fit.
+"""
+
+import argparse
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import samples as data
+from fit import Problem, cut_to, fit, fitted, keys, problem, shape_of_aug_cc
+
+from cbsflow.analysis.calibration import Calibration, Key, Signs
+from cbsflow.analysis.context import COVERED, FIRST_ROW
+from cbsflow.analysis.steps import Form
+
+SHOWN = ("aug-cc", "ccsd(t)")
+
+
+def tested(found: Problem, k: int, calibration: Calibration) -> dict[str, object]:
+    sample, weights = found.samples[k], [calibration.weights[name] for name in found.names]
+    kind, signs = sample.kind, Signs(*(sign[k] for sign in found.signs))
+    error = abs(found.steps[k] @ weights - found.tails[k])
+    bar = float(calibration.scales[kind] * calibration.spread(signs, kind))
+    name = " ".join(f"{c:+d} {system}" for system, c in sample.terms.items())
+    return {"group": sample.group, "name": name, "error": error, "bar": bar}
+
+
+@cache
+def cross_validated(key: Key) -> pd.DataFrame:
+    found, like = problem(key), shape_of_aug_cc(key)
+    fold = cache(lambda names: fit(found, found.without(names), like))
+    return pd.DataFrame(
+        tested(found, k, fold(sample.own_species)) for k, sample in enumerate(found.samples)
+    )
+
+
+def unseen_limit(method: str, name: str) -> float:
+    """From its best ladder in aug-cc-pVXZ: the method at X = 5, or else at 4 with MP2 at 5."""
+    if name in data.systems():
+        return data.limit_of("aug-cc", method, name)
+    ladder = data.ladder_of("aug-cc", method, name)
+    if ladder is None or 5 not in (ladder.mp2 or ladder).cardinals:
+        return np.nan
+    y = ladder.cardinals[-1]
+    key = Key("aug-cc", method, Form.PARTS if y == 5 else Form.PPL, y, 5, True)
+    steps, _ = cut_to(key, ladder)
+    return steps.start + sum(fitted(key).weights[n] * step for n, step in steps.steps.items())
+
+
+@cache
+def unseen_quantities() -> dict[str, list[data.Terms]]:
+    new, every = data.systems("unseen"), data.every_system()
+    stable = [n for n, s in every.items() if not s.charge and n not in data.BARRIERS]
+    closed = [name for name in stable if every[name].multiplicity == 1]
+    hydrides = [name for name in closed if name in new or name in ("H2", "CH4", "NH3", "H2O")]
+    reactions = [*data.balanced(closed, 2), *data.balanced(hydrides, 4)]
+    distinct = {tuple(sorted(r.items())): r for r in reactions if not new.keys().isdisjoint(r)}
+    return {
+        "totals": [{name: 1} for name in new],
+        "closed-shell": list(distinct.values()),
+        "barriers": [
+            {top: 1, **dict.fromkeys(side.split(), -1)}
+            for top, sides in data.BARRIERS.items()
+            for side in sides
+        ],
+        "atomization": [{**new[name].composition, name: -1} for name in stable if name in new],
+    }
+
+
+@cache
+def unseen_samples(series: str, method: str) -> list[data.Sample]:
+    names = [n for n, s in data.every_system().items() if s.charge in COVERED[series][1]]
+    limits = {name: unseen_limit(method, name) for name in names}
+    ladders = {n: data.ladder_of(series, method, n) for n in names if not np.isnan(limits[n])}
+    return [
+        data.sample(group, terms, ladders, limits)
+        for group, every in unseen_quantities().items()
+        for terms in every
+        if all(ladders.get(name) for name in terms)
+    ]
+
+
+def on_unseen(key: Key) -> pd.DataFrame:
+    """Where coupled cluster is tested at X = 4, only with those whose limit is from X = 5."""
+    chosen = unseen_samples(key.data, key.method)
+    if not (chosen := [s for s in chosen if key.y < 4 or 5 in s.ladder.cardinals]):
+        return pd.DataFrame(columns=["group", "error", "bar"])
+    found = problem(key, chosen)
+    return pd.DataFrame(tested(found, k, fitted(key)) for k in range(len(found.samples)))
+
+
+def without_tight_d(key: Key) -> pd.DataFrame:
+    """The same species in the plain sets, for the samples that have one of Al to Cl."""
+    plain = {n: data.ladder_of(f"plain-{key.data}", key.method, n) for n in data.systems()}
+    light = [n for n, system in data.systems().items() if {*system.composition} <= FIRST_ROW]
+    ladders = plain | {name: data.ladder_of(key.data, key.method, name) for name in light}
+    limits = {name: data.limit_of(key.data, key.method, name) for name in ladders}
+    chosen = [
+        data.sample(group, terms, ladders, limits)
+        for group, every in data.quantities().items()
+        for terms in every
+        if all(map(ladders.get, terms)) and any(map(plain.get, terms))
+    ]
+    found = problem(key, chosen)
+    return pd.DataFrame(tested(found, k, fitted(key)) for k in range(len(found.samples)))
+
+
+def summary(results: pd.DataFrame) -> pd.DataFrame:
+    groups = results.assign(covered=results["error"] <= results["bar"]).groupby("group", sort=False)
+    table = groups[["error", "bar", "covered"]].mean()
+    return table.assign(count=groups.size(), ratio=table["bar"] / table["error"])
+
+
+def chosen_keys(series: str, method: str, forms: list[str]) -> Iterator[Key]:
+    """Of each level, the one that a study with every cardinal would use."""
+    for key in keys():
+        usual = key.deep == (key.z > 3) and (key.form is not Form.FOCAL or key.y == 2)
+        if (key.data, key.method) == (series, method) and key.form in forms and usual:
+            yield key
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="*", default=[SHOWN[0]], help="as in calibration.csv")
+    parser.add_argument("--method", default=SHOWN[1])
+    parser.add_argument("--forms", nargs="+", default=["parts", "focal", "ppl"])
+    parser.add_argument("--unseen", action="store_true", help="for aug-cc, or cc up to Y = 3")
+    parser.add_argument("--plain", action="store_true", help="without the tight d function")
+    arguments = parser.parse_args()
+    test = (
+        on_unseen if arguments.unseen else without_tight_d if arguments.plain else cross_validated
+    )
+    print("mean error, covered, and mean bar over mean error")
+    for series in arguments.data:
+        for k, key in enumerate(chosen_keys(series, arguments.method, arguments.forms)):
+            if arguments.unseen and key.y > (3 if series == "cc" else 4):
+                continue
+            if arguments.plain and key.z > 4:
+                continue
+            table = summary(test(key))
+            if not k:
+                print(
+                    f"{series:14}", *(f"{f'{g[:11]} {n}':>15}" for g, n in table["count"].items())
+                )
+            cells = (f"{r.error:6.2f}{r.covered:5.0%}{r.ratio:4.1f}" for r in table.itertuples())
+            print(f"{key.form:8} {key.y}, {key.z} ", *cells, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,6 @@
+# Barrier heights beside their W4 values; README.md in this folder has the sources.
+sets:
+  dbh22: {geometries: dbh22.xyz, reactions: dbh22.csv}
+
+targets:
+  best: {method: ccsd(t), accuracy: 1 kcal/mol}

@@ -1,0 +1,18 @@
+# A focal point, term by term: MP2 at the limit, what CCSD(T) adds in a small basis, and the core.
+systems:
+  HF: {atoms: "F 0 0 0; H 0 0 0.9168"}
+
+differences:
+  D(HF): {atomization: HF}
+
+calculations:
+  MP2: {method: mp2, basis: aug-cc-pVXZ, cardinals: [2, 3, 4]}
+  CC: {method: ccsd(t), basis: aug-cc-pVXZ, cardinals: [2]}
+  all: {method: mp2, basis: cc-pCVTZ, frozen_core: false}
+  valence: {method: mp2, basis: cc-pCVTZ}
+
+recipes:
+  focal point:
+    base: {calculation: MP2}
+    CC: {calculation: CC, minus: MP2}
+    core: {calculation: all, minus: valence}

@@ -1,0 +1,159 @@
+"""How a ladder was made, what kind of quantity it is, and whether the data cover it."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+
+from cbsflow.analysis.plausibility import require_wave_function
+from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.ladders import family, ladder_of
+from cbsflow.errors import InputError
+from cbsflow.io.records import SystemRecord
+
+FIRST_ROW = frozenset({"H", "B", "C", "N", "O", "F"})
+ELEMENTS = FIRST_ROW | {"Al", "Si", "P", "S", "Cl"}
+# The ladders of the data, with their elements and charges.
+_NEUTRAL_OR_CATION = (0, 1)
+COVERED = {
+    "aug-cc": (ELEMENTS, (-1, 0, 1)),
+    "cc": (ELEMENTS, _NEUTRAL_OR_CATION),
+    "def2": (ELEMENTS, _NEUTRAL_OR_CATION),
+    "def2-tzvp": (ELEMENTS, _NEUTRAL_OR_CATION),
+    "core": (FIRST_ROW, _NEUTRAL_OR_CATION),
+    "core-frozen": (FIRST_ROW, _NEUTRAL_OR_CATION),
+}
+_NAMES = r"(aug)?ccpv(x|\(x\+d\))z|ccpcvxz|def2xzvpp?"
+_MUS = {"mu0.5": (0.4, 0.6), "mu1": (0.9, 1.1)}  # about those of the data, in 1/bohr
+WITHOUT_TIGHT_D = "the data have Al to Cl only with a tight d function, as in cc-pV(X+d)Z"
+
+Species = Sequence[tuple[float, SystemRecord]]  # with their coefficients
+
+
+class Kind(StrEnum):
+    TOTAL = auto()
+    REACTION = auto()  # of closed shells; also any difference of which nothing is known
+    RADICALS = auto()  # a reaction or a barrier with an open shell
+    ATOMIZATION = auto()
+    IONIZATION = auto()
+    ATTACHMENT = auto()
+    INTERACTION = auto()
+    COUNTERPOISE = auto()
+
+    @property
+    def is_weak(self) -> bool:
+        return self in (Kind.INTERACTION, Kind.COUNTERPOISE)
+
+
+@dataclass(frozen=True)
+class Context:
+    method: str
+    family: str  # see ladders.family
+    mu: float = math.inf
+    correction: str = ""  # lda, pbe, or unknown for another program's
+    cabs: bool = False
+    kind: Kind = Kind.TOTAL
+    series: str = ""  # the nearest ladder of the data, if it is not the family's
+    outside: str = ""  # why the data do not cover it, beyond what the other fields tell
+    plain_d: frozenset[str] = frozenset()  # those of Al to Cl whose Dunning set has no tight d
+    noise: float = 0.0  # hartree; what `fast` or `fno` may do to a difference
+
+    @property
+    def is_difference(self) -> bool:
+        return self.kind is not Kind.TOTAL
+
+    @property
+    def is_uncorrelated(self) -> bool:
+        return self.method == "hf" or self.mu == 0
+
+    @property
+    def data(self) -> str:
+        """The name of its ladders in the calibration, where there may be none."""
+        near = [name for name, (low, high) in _MUS.items() if low <= self.mu <= high]
+        at = [] if math.isinf(self.mu) else near or ["mu"]
+        return "+".join(
+            filter(None, [self.series or self.family, *at, self.correction, "cabs" * self.cabs])
+        )
+
+
+def method_word(method: str) -> str:
+    method = method.lower().replace(" ", "")
+    return "hf" if method in ("scf", "rhf", "uhf", "rohf") else method
+
+
+def describe(
+    method: str, basis: str, mu: float, frozen_core: bool, corrected: bool, is_difference: bool
+) -> Context:
+    """The context of energies that come from elsewhere. Any wave function's name is accepted."""
+    if not mu >= 0:
+        raise InputError(f"mu cannot be negative, but is {mu}")
+    method = method_word(method)
+    require_wave_function(method, mu)
+    correction = "unknown" if corrected or "f12" in method else ""
+    kind = Kind.REACTION if is_difference else Kind.TOTAL
+    context = Context(method, family(basis), mu, correction, kind=kind)
+    return in_bases(context, {"default": basis}, frozen_core, ())
+
+
+def in_bases(
+    context: Context, bases: Mapping[str, str], frozen_core: object, species: Species
+) -> Context:
+    """With its series, and what of its bases, its core and its systems the data lack."""
+    elements = {element for _, system in species for element in system.elements}
+    used = {bases.get(e, bases.get("default", "")) for e in elements} or set(bases.values())
+    names = {re.sub(r"[-_ ]", "", ladder_of(name).lower()).replace("nz", "xz") for name in used}
+    coreless = context.method == "hf" or (bool(elements) and elements <= {"H", "He"})
+    series = "def2-tzvp" if names == {"def2xzvp"} else context.family
+    if context.family == "core-valence":
+        series = "core" if frozen_core is False else "core-frozen"
+    reasons = []
+    if len(set(map(family, used))) > 1 or not all(re.fullmatch(_NAMES, name) for name in names):
+        reasons.append("the data lack this basis")
+    if not coreless and frozen_core is not (series != "core"):
+        reasons.append("the data lack this choice of core")
+    plain = {
+        e
+        for e in ELEMENTS - FIRST_ROW
+        if "+d" not in bases.get(e, bases.get("default", "")).lower()
+    }
+    plain_d = frozenset(plain if series in ("cc", "aug-cc") else ())
+    context = replace(context, series=series, outside=next(iter(reasons), ""), plain_d=plain_d)
+    return with_species(context, species)
+
+
+def with_species(context: Context, species: Species) -> Context:
+    """With the kind that they tell, and what of them the data lack."""
+    if context.is_difference and species:
+        context = replace(context, kind=kind_of(species))
+    return replace(context, outside=context.outside or next(_lacking(context, species), ""))
+
+
+def _lacking(context: Context, species: Species) -> Iterator[str]:
+    elements, charges = COVERED.get(context.series, (frozenset(NUMBERS), range(-99, 99)))
+    systems = [system for _, system in species]
+    if others := {element for system in systems for element in system.elements} - elements:
+        yield f"the data lack {', '.join(sorted(others, key=NUMBERS.__getitem__))} in this basis"
+    for charge in {system.charge for system in systems}.difference(charges):
+        yield f"the data lack a charge of {charge:+d} in this basis"
+    if any(context.plain_d.intersection(system.elements) for system in systems):
+        yield WITHOUT_TIGHT_D
+    if context.kind.is_weak and context.data != "aug-cc":
+        yield "the data have weak interactions only in plain aug-cc-pVXZ"
+    if not context.kind.is_weak and any(system.ghosts for system in systems):
+        yield "the data have ghost atoms only in weak interactions"
+
+
+def kind_of(species: Species) -> Kind:
+    systems = [system for _, system in species]
+    if len(systems) == 2 and systems[0].formula == systems[1].formula:
+        low, high = sorted(system.charge for system in systems)
+        if (low, high) in ((0, 1), (-1, 0)):
+            return Kind.IONIZATION if high else Kind.ATTACHMENT
+    whole = max(systems, key=lambda system: system.atoms)
+    if whole.loose and not any(system.charge for system in systems):
+        return Kind.COUNTERPOISE if any(system.ghosts for system in systems) else Kind.INTERACTION
+    molecules = [system for system in systems if system.atoms > 1]
+    if len(molecules) == 1 < len(systems):
+        return Kind.ATOMIZATION
+    return Kind.RADICALS if any(system.multiplicity > 1 for system in systems) else Kind.REACTION

@@ -1,0 +1,87 @@
+"""The sums of a study's recipes and targets, and the table of their terms."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from cbsflow.analysis.doubts import joined
+from cbsflow.analysis.ladder import Ladders
+from cbsflow.analysis.limit import Limit
+from cbsflow.analysis.limits import Row
+from cbsflow.analysis.terms import computed, mu_of, term_of
+from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.io.records import TargetRecord, TermRecord
+
+_UNFINISHED = "the run ended before its next step; the same command goes on with it"
+
+
+@dataclass(frozen=True)
+class Sum:
+    row: Row
+    terms: list[tuple[TermRecord, Limit]]
+
+
+def sums_of(ladders: Ladders) -> Iterator[Sum]:
+    plan = ladders.plan
+    for name, target in plan.targets.items():
+        yield from filter(None, (_answer(ladders, name, target, q) for q in target.stages))
+    for name, terms in plan.recipes.items():
+        for quantity in (*plan.differences, *plan.systems):
+            if found := summed(ladders, name, terms, quantity):
+                yield found
+
+
+def summed(ladders: Ladders, name: str, terms: Sequence[TermRecord], quantity: str) -> Sum | None:
+    """None unless every term has the quantity. The terms' bars add in quadrature."""
+    found = [(term, limit) for term in terms if (limit := term_of(ladders, term, quantity))]
+    if len(found) < len(terms):
+        return None
+    limits = [limit for _, limit in found]
+    notes = [
+        f"{term.name}: " * (len(terms) > 1) + limit.note for term, limit in found if limit.note
+    ]
+    total = Limit(
+        "recipe",
+        tuple(sorted({x for limit in limits for x in limit.cardinals})),
+        sum(limit.value for limit in limits),
+        math.hypot(*(limit.uncertainty for limit in limits)),
+        recommended=True,
+        calibrated=all(limit.calibrated for limit in limits),
+        note="; ".join(notes),
+        warning=joined(limit.warning for limit in limits),
+        steps=tuple(step for limit in limits for step in limit.steps),
+        mp2_cardinals=limits[0].mp2_cardinals,
+    )
+    mu, is_difference = mu_of(ladders, terms[0].calculation), quantity in ladders.plan.differences
+    return Sum(Row(name, quantity, mu, is_difference, total), found)
+
+
+def _answer(ladders: Ladders, name: str, target: TargetRecord, quantity: str) -> Sum | None:
+    """From the last of its stages whose jobs have all finished."""
+    sums = [s for terms in target.stages[quantity] if (s := summed(ladders, name, terms, quantity))]
+    if not sums:
+        return None
+    best = next((s for s in reversed(sums) if not math.isnan(s.row.limit.value)), sums[0])
+    limit = best.row.limit
+    reached = limit.uncertainty <= target.accuracy
+    why = "" if reached else f"not reached: {target.stops.get(quantity, _UNFINISHED)}"
+    note = "; ".join(filter(None, [why, limit.note]))
+    limit = replace(limit, scheme="target", cardinals=best.terms[0][1].cardinals, note=note)
+    return replace(best, row=best.row._replace(limit=limit, reached=reached))
+
+
+def terms_table(ladders: Ladders, sums: Sequence[Sum]) -> pd.DataFrame:
+    kcal = PER_HARTREE["kcal_per_mol"]
+    rows = [
+        (
+            *(found.row.calculation, found.row.quantity, term.name, limit.value, limit.uncertainty),
+            *(kcal * limit.value, kcal * limit.uncertainty, computed(ladders, term, limit)),
+            *(limit.scheme, limit.calibrated, limit.note, limit.warning),
+        )
+        for found in sums
+        for term, limit in found.terms
+    ]
+    columns = "recipe quantity term value uncertainty kcal_per_mol uncertainty_kcal_per_mol"
+    return pd.DataFrame(rows, columns=f"{columns} computed scheme calibrated note warning".split())

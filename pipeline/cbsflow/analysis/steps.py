@@ -1,0 +1,151 @@
+"""A ladder as the steps that a limit is made of: E_∞ = start + Σ weight × step.
+
+With Y the largest cardinal of the method, and Z that of MP2 or else Y:
+
+    scf         E_SCF(Z) − E_SCF(Z − 1)
+    corr        E_corr(Y) − E_corr(Y − 1), without any basis-set correction
+    correction  that correction at Y, which also vanishes at the limit
+    mp2, gap    E_MP2(Z) − E_MP2(Z − 1), and E_MP2(Z − 1) − E_MP2(Y)
+    ppl, triples, rest   the steps to Y of those parts, and of what else the method adds to MP2
+
+All are linear in the energies, so the limits are size-consistent.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+import numpy as np
+
+from cbsflow.chemistry.series import MP2, PPL, TRIPLES, Ladder
+
+LARGEST_MP2 = 5  # the data's limits rest on X = 6, which can therefore not be calibrated
+_USUAL_STEP = 0.1  # hartree; that of H2O from X = 2 to 3, about, and it falls as X⁻⁴
+_SCF_SHARE = 0.2  # of the SCF energy's change, in a difference's activity
+
+
+class Form(StrEnum):
+    """Which steps a ladder tells."""
+
+    SINGLE = auto()  # none: it has one basis
+    TOTAL = auto()  # corr, which is then the total's, and any correction
+    PARTS = auto()  # scf, corr and any correction
+    FOCAL = auto()  # scf, mp2 and gap
+    MP2 = auto()  # those and rest
+    PPL = auto()  # those, ppl and triples
+
+
+@dataclass(frozen=True)
+class Steps:
+    """In hartree."""
+
+    form: Form
+    cardinals: tuple[int, ...]  # those of the method that are used
+    further: tuple[int, ...]  # and those of MP2
+    start: float  # the best sum of the energies as they stand
+    start_scf: float  # NaN if it is not known
+    steps: dict[str, float]
+    earlier: float | None  # the SCF's step before its last, or the total's
+    activity: float  # how much chemistry a difference holds
+
+    @property
+    def level(self) -> tuple[int, int]:
+        """Y and Z."""
+        return self.cardinals[-1], (self.further or self.cardinals)[-1]
+
+    @property
+    def size(self) -> float:
+        return math.hypot(*self.steps.values())
+
+
+def steps_of(ladder: Ladder) -> Steps:
+    """Of a ladder with at least one basis. Its last two need not be neighbours."""
+    if found := _with_mp2(ladder):
+        return found
+    x, total = ladder.cardinals[-2:], float(ladder.total[-1])
+    if len(x) == 1:
+        return Steps(Form.SINGLE, x, (), total, math.nan, {"corr": total}, None, abs(total))
+    if ladder.scf is None:
+        steps, earlier = (
+            {"corr": _last_step(ladder.total)},
+            _earlier(ladder.cardinals, ladder.total),
+        )
+        steps["correction"] = float(ladder.corrections[-1])
+        return Steps(Form.TOTAL, x, (), total, math.nan, steps, earlier, _SCF_SHARE * abs(total))
+    correlation, scf = ladder.rest - ladder.corrections, float(ladder.scf[-1])
+    steps = {"scf": _last_step(ladder.scf), "corr": _last_step(correlation)}
+    steps["correction"] = float(ladder.corrections[-1])
+    activity = math.hypot(_SCF_SHARE * scf, correlation[-1])
+    return Steps(
+        Form.PARTS, x, (), total, scf, steps, _earlier(ladder.cardinals, ladder.scf), activity
+    )
+
+
+def _last_step(energies: np.ndarray) -> float:
+    return float(energies[-1] - energies[-2])
+
+
+def _earlier(cardinals: tuple[int, ...], energies: np.ndarray) -> float | None:
+    in_a_row = len(cardinals) > 2 and cardinals[-1] - cardinals[-3] == 2
+    return _last_step(energies[:-1]) if in_a_row else None
+
+
+def _with_mp2(ladder: Ladder) -> Steps | None:
+    """None unless MP2 is known at Y, and at two neighbouring cardinals from there on."""
+    further, y = ladder.mp2, ladder.cardinals[-1]
+    if further is None or further.scf is None or ladder.scf is None:
+        return None
+    own = _known(ladder, ladder.parts.get(MP2, np.full(len(ladder.cardinals), np.nan)))
+    # Along MP2's own ladder where it has the point, so that its approximations cancel.
+    mp2 = own | _known(further, further.rest)
+    scf = _known(ladder, ladder.scf) | _known(further, further.scf)
+    z = max((x for x in mp2 if y < x <= LARGEST_MP2 and x - 1 in mp2), default=0)
+    if not z or y not in mp2 or any(x in further.stalled for x in (z - 1, z)):
+        return None
+    steps = {"scf": scf[z] - scf[z - 1], "mp2": mp2[z] - mp2[z - 1], "gap": mp2[z - 1] - mp2[y]}
+    beside = own if {y - 1, y} <= own.keys() else mp2
+    form, added = _steps_beyond_mp2(ladder, beside)
+    start_scf = float(ladder.scf[-1]) + scf[z] - scf[y]
+    correlation = float(ladder.rest[-1])
+    return Steps(
+        form,
+        ladder.cardinals[-2:] if added else (y,),
+        (z - 1, z),
+        start_scf + correlation + mp2[z] - mp2[y],
+        start_scf,
+        steps | added,
+        scf[z - 1] - scf[z - 2] if z - 2 in scf else None,
+        math.hypot(_SCF_SHARE * start_scf, mp2[y], 2 * (correlation - mp2[y])),
+    )
+
+
+def _steps_beyond_mp2(ladder: Ladder, mp2: dict[int, float]) -> tuple[Form, dict[str, float]]:
+    y = ladder.cardinals[-1]
+    if ladder.cardinals[-2:] != (y - 1, y) or y - 1 not in mp2 or y in ladder.stalled:
+        return Form.FOCAL, {}
+    rest = _last_step(ladder.rest) - (mp2[y] - mp2[y - 1])
+    ppl, triples = (
+        _last_step(ladder.parts[n]) if n in ladder.parts else math.nan for n in (PPL, TRIPLES)
+    )
+    if math.isnan(ppl + triples):
+        return Form.MP2, {"rest": rest}
+    return Form.PPL, {"rest": rest - ppl - triples, "ppl": ppl, "triples": triples}
+
+
+def _known(ladder: Ladder, energies: np.ndarray) -> dict[int, float]:
+    pairs = zip(ladder.cardinals, energies.tolist(), strict=True)
+    return {x: energy for x, energy in pairs if not math.isnan(energy)}
+
+
+def bulk_of(ladder: Ladder) -> float | None:
+    """Σ c² × the last step of each system in a difference; None if they are not known."""
+    if not ladder.members:
+        return None
+    return sum(c**2 * _own_step(member) for c, member in ladder.members)
+
+
+def _own_step(ladder: Ladder) -> float:
+    """A system as small as H2 has more than its share of error, and so counts for more."""
+    step = abs(_last_step(ladder.total) if len(ladder.total) > 1 else float(ladder.rest[-1]))
+    usual = _USUAL_STEP * (3 / max(ladder.cardinals[-1], 2)) ** 4
+    return math.sqrt(step * (step + usual))

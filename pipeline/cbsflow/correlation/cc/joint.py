@@ -1,0 +1,73 @@
+"""One ladder for all three channels of an open shell, in orbitals that span those of both spins.
+
+Building the ladder's integrals costs most where a few electrons have a large basis. Apart, the
+channels build four times as many.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cbsflow.correlation.cc.factors import SpinFactors
+from cbsflow.correlation.cc.ladder import particle_ladder
+from cbsflow.numerics.threads import Parallel
+from cbsflow.scf.reference import Space
+
+_NEGLIGIBLE = 1e-12  # the square of a β orbital's part that lies outside the α ones
+_FACTORS_PER_ORBITAL = 6.5  # about
+_WORTH_WHILE = 0.7  # of the flops, since it also takes more memory
+
+
+def joint_space(spaces: Sequence[Space], overlap: np.ndarray) -> Space | None:
+    """With no occupied orbitals; None where it would not pay."""
+    if len(spaces) == 1:
+        return None
+    alpha, beta = spaces
+    outside = beta.mo_coeff - alpha.mo_coeff @ (alpha.mo_coeff.T @ overlap @ beta.mo_coeff)
+    orbitals, irreps = [alpha.mo_coeff], [alpha.irreps]
+    for irrep in np.unique(beta.irreps):
+        own = outside[:, beta.irreps == irrep]
+        values, vectors = np.linalg.eigh(own.T @ overlap @ own)
+        kept = values > _NEGLIGIBLE
+        orbitals.append(own @ vectors[:, kept] / np.sqrt(values[kept]))
+        irreps.append(np.full(np.count_nonzero(kept), irrep))
+    n, o, v = sum(map(len, irreps)), alpha.nocc, beta.gaps.shape[1]
+    rank = _FACTORS_PER_ORBITAL * n
+    if n**4 * (rank + 4 * o**2) > _WORTH_WHILE * 4 * v**4 * (rank + o**2):
+        return None
+    return Space(np.hstack(orbitals), np.zeros((n, n)), 0, np.concatenate(irreps)).sorted_by_irrep()
+
+
+@dataclass(frozen=True)
+class JointLadder:
+    factors: SpinFactors  # never dressed: the singles enter on the way back
+    coefficients: Sequence[np.ndarray]  # [joint orbital, orbital] of each spin
+
+    def ladders(
+        self, doubles: Sequence[np.ndarray], spins: Sequence[SpinFactors], parallel: Parallel
+    ) -> list[np.ndarray]:
+        """Of the channels αβ, αα and ββ, with the spins' factors as they are dressed now."""
+        channels = [(0, 1), (0, 0), (1, 1)]
+        holes = slice(spins[0].o), slice(spins[0].o, None)
+        pairs = list(zip(self.coefficients, spins, strict=True))
+        virtual = [c[:, b.o :] for c, b in pairs]
+        dressed = [c[:, b.o :] - c[:, : b.o] @ b.dressing for c, b in pairs]
+        both = replace(self.factors, occupied=np.concatenate([b.occupied for b in spins]))
+        t = np.empty((both.o, both.o, both.v, both.v), doubles[0].dtype)
+        for (s, u), t2 in zip(channels, doubles, strict=True):
+            t[holes[s], holes[u]] = virtual[s] @ t2 @ virtual[u].T
+        t[holes[1], holes[0]] = t[holes[0], holes[1]].transpose(1, 0, 3, 2)
+        whole = particle_ladder(t, both, both, parallel)
+        return [dressed[s].T @ whole[holes[s], holes[u]] @ dressed[u] for s, u in channels]
+
+
+def joint_ladder(
+    factors: SpinFactors, joint: Space, spaces: Sequence[Space], overlap: np.ndarray
+) -> JointLadder:
+    # The orbitals that were added are orthogonal to the others only to their rounding.
+    projector = np.linalg.solve(
+        joint.mo_coeff.T @ overlap @ joint.mo_coeff, joint.mo_coeff.T @ overlap
+    )
+    found = [projector @ space.sorted_by_irrep().mo_coeff for space in spaces]
+    return JointLadder(factors, [c.astype(factors.ov.dtype) for c in found])

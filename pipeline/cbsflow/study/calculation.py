@@ -1,0 +1,128 @@
+"""The keys of a calculation, from a study file or from Python."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    create_model,
+    model_validator,
+)
+
+from cbsflow import catalogue
+from cbsflow.catalogue.method import Method, Request
+from cbsflow.catalogue.options import Options
+from cbsflow.chemistry.ladders import parse_cardinal
+from cbsflow.chemistry.molecule import FrozenCore
+from cbsflow.errors import InputError
+from cbsflow.io.geometry import parse_element
+from cbsflow.io.records import Json
+from cbsflow.io.text import parse_mu
+from cbsflow.io.values import at_least, flag
+from cbsflow.study.fields import Section, listed, numbers, reason_for, scalar, single, word_among
+
+MAX_MU_VALUES = 200
+
+T = TypeVar("T")
+
+
+def _mu_values(value: Any) -> list[float]:
+    return numbers(value, parse_mu, MAX_MU_VALUES)
+
+
+def _by_element(value: dict[str, Json], parse: Callable[[str], T]) -> dict[str, T]:
+    keys = ["default" if key.lower() == "default" else parse_element(key) for key in value]
+    if len(set(keys)) < len(keys):
+        raise ValueError("an element is given twice")
+    return {key: parse(scalar(item)) for key, item in zip(keys, value.values(), strict=True)}
+
+
+def _basis(value: Any) -> dict[str, str]:
+    return _by_element(value if isinstance(value, dict) else {"default": value}, str)
+
+
+def _frozen_core(value: Any) -> FrozenCore:
+    if isinstance(value, dict):
+        return _by_element(value, at_least(0))
+    word = scalar(value)
+    return flag(word) if word.isalpha() else at_least(0)(word) or False
+
+
+class Calculation(Section, frozen=True):
+    """The keys that place a calculation on the grid. Each method adds its own, below."""
+
+    method: Annotated[str, word_among(*catalogue.choices())]
+    basis: Annotated[dict[str, str], BeforeValidator(_basis)]
+    cardinals: Annotated[
+        list[int] | None, BeforeValidator(lambda value: sorted(listed(value, parse_cardinal)))
+    ] = None
+    mu: Annotated[list[float], BeforeValidator(_mu_values)] = Field([math.inf])
+    frozen_core: Annotated[FrozenCore, BeforeValidator(_frozen_core)] = True
+    systems: Annotated[list[str] | None, BeforeValidator(lambda value: listed(value, str))] = None
+
+    @property
+    def chosen(self) -> Method:
+        return catalogue.choices()[self.method]
+
+    @property
+    def methods(self) -> list[Method]:
+        """Those that are asked for, in the order in which a point's jobs are made."""
+        possible = catalogue.methods_with(self.chosen)
+        return [m for m in possible if not m.switch or getattr(self, m.switch)]
+
+    def options(self, method: Method) -> Options:
+        return method.options.from_keys(vars(self))
+
+    @property
+    def keys(self) -> dict[str, Json]:
+        """What the results record of it, beside its method and basis."""
+        return self.model_dump(exclude={"method", "basis", "mu", "systems"})
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        request = Request(self.chosen, self.mu, self.keys)
+        reasons = [why for m in self.methods for why in m.objections(self.options(m), request)]
+        usable = {key.name for m in catalogue.methods_with(self.chosen) for key in m.keys}
+        foreign = (self.model_fields_set & set(catalogue.every_key())) - usable
+        for name in sorted(foreign - set(self.chosen.tolerates)):
+            takers = [
+                w for w, m in catalogue.choices().items() if catalogue.every_key()[name] in m.keys
+            ]
+            reasons.append(f"only {' or '.join(takers)} takes {name}")
+        if reasons:
+            raise ValueError("; ".join(reasons))
+        return self
+
+
+def _with_the_methods_keys() -> type[Calculation]:
+    fields: Any = {
+        name: (Annotated[Any, single(key.parse)], key.default)
+        for name, key in catalogue.every_key().items()
+    }
+    return create_model("Calculation", __base__=Calculation, **fields)
+
+
+CalculationEntry: Any = _with_the_methods_keys()
+
+
+def calculation_from(keys: Mapping[str, object]) -> Calculation:
+    """From Python's values, in whatever basis. None leaves a key at its default."""
+
+    def text(value: object) -> object:
+        if isinstance(value, Mapping):
+            return {str(key): text(item) for key, item in value.items()}
+        return str(value)
+
+    given = {name: text(value) for name, value in keys.items() if value is not None}
+    try:
+        return CalculationEntry.model_validate(given | {"basis": "given"})
+    except ValidationError as invalid:
+        raise InputError(
+            *(
+                ": ".join([*map(str, e["loc"]), reason_for(e, CalculationEntry)])
+                for e in invalid.errors()
+            )
+        ) from None

@@ -1,0 +1,202 @@
+"""A target's way to its accuracy, round by round.
+
+Its choices rest on the study, the energies and the estimates of cost, and never on a clock. So a
+run that starts again makes the same ones.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cbsflow.analysis.levels import Stage, first_stage, forecast, next_stages
+from cbsflow.catalogue.job import Job
+from cbsflow.errors import InputError
+from cbsflow.io.records import TargetRecord, TermRecord
+from cbsflow.io.wording import duration, listed, memory
+from cbsflow.study.plan import Plan, uneven_cores
+from cbsflow.study.targets import Goal, goals_of
+
+# The terms' bars at a stage, of the quantity that is worst off; None if one of its jobs has failed.
+Weigh = Callable[[Goal, Stage], Mapping[str, float] | None]
+_MOST_FORESEEN = 40  # goals
+
+
+class Outlook(NamedTuple):
+    jobs: int
+    seconds: float  # on one core
+    peak_mb: int
+
+
+@dataclass
+class Climb:
+    goal: Goal
+    stages: list[Stage]  # those that it has asked for, in turn
+    failed: list[Stage] = field(default_factory=list)
+    ended: bool = False
+    stop: str = ""  # why it has ended short of the accuracy
+
+
+class Pursuit:
+    def __init__(self, plan: Plan, name: str, memory_mb: float = math.inf) -> None:
+        """Adds its first jobs to the plan. What they refuse becomes a problem of the study."""
+        self.plan, self.name, self.memory_mb = plan, name, memory_mb
+        self.entry = plan.study.targets[name]
+        self.climbs: list[Climb] = []
+        self.spent: dict[str, float] = {}  # estimated CPU seconds, by job
+        for goal in goals_of(plan, name):
+            with plan.study.checking("targets", name):
+                self._begin(goal)
+
+    def _begin(self, goal: Goal) -> None:
+        study = self.plan.study
+        try:
+            stage = first_stage(goal.usual)
+            points = list(goal.points_at(stage))
+            for label in uneven_cores(study, goal.quantities, points):
+                raise ValueError(f"the frozen cores of {label} do not add up")
+        except ValueError as error:
+            if study.expendable.isdisjoint(goal.systems):
+                raise
+            study.left_out[f"{goal.quantities[0]} in {self.name}"] = str(error).replace("\n", "; ")
+            return
+        self.climbs.append(Climb(goal, []))
+        self._take(self.climbs[-1], stage)
+
+    @property
+    def is_open(self) -> bool:
+        return not all(climb.ended for climb in self.climbs)
+
+    def advance(self, weigh: Weigh) -> None:
+        """Once all its jobs have ended: give each goal that is not met its next stage."""
+        wishes = [
+            wish for climb in self.climbs if not climb.ended for wish in self._wish(climb, weigh)
+        ]
+        # The widest bars come first, where the budget will not serve all.
+        for _, climb, stages in sorted(wishes, key=lambda wish: -wish[0]):
+            obstacles = []
+            for stage in stages:
+                if not (obstacle := self._obstacle(climb.goal, stage)):
+                    self._take(climb, stage)
+                    break
+                obstacles.append(f"the next step, {_words(climb.stages[-1], stage)}, {obstacle}")
+            else:
+                failed = ["a job of its next step has failed"] * bool(climb.failed)
+                climb.ended, climb.stop = True, [*failed, *obstacles, "there is no larger basis"][0]
+
+    def _wish(self, climb: Climb, weigh: Weigh) -> Iterator[tuple[float, Climb, list[Stage]]]:
+        """Its bar and the stages that may follow, the best first; nothing if it has ended."""
+        bars = weigh(climb.goal, climb.stages[-1])
+        while bars is None and len(climb.stages) > 1:
+            climb.failed.append(climb.stages.pop())
+            bars = weigh(climb.goal, climb.stages[-1])
+        if bars is None:
+            climb.ended, climb.stop = True, "one of its first jobs has failed"
+        elif (bar := math.hypot(*bars.values())) <= self.entry.accuracy:
+            climb.ended = True
+        else:
+            stages = self._after(climb.goal, climb.stages[-1], bars)
+            yield bar, climb, [s for s in stages if not any(_holds(s, bad) for bad in climb.failed)]
+
+    def _after(self, goal: Goal, stage: Stage, bars: Mapping[str, float]) -> list[Stage]:
+        """Costs are the goal's own, whatever others share, so that its path depends on no other."""
+        had = self._jobs(goal, stage) or {}
+
+        def seconds(other: Stage) -> float:
+            jobs = self._jobs(goal, other)
+            return (
+                math.inf if jobs is None else self._seconds(jobs[n] for n in jobs if n not in had)
+            )
+
+        return [s for s in next_stages(stage, bars, goal.usual, seconds) if self._jobs(goal, s)]
+
+    def _jobs(self, goal: Goal, stage: Stage) -> dict[str, Job] | None:
+        """None if it cannot be computed at all."""
+        with suppress(InputError, ValueError):
+            return {job.name: job for point in goal.points_at(stage) for job in point.jobs.values()}
+        return None
+
+    def _seconds(self, jobs: Iterable[Job]) -> float:
+        return sum(self.plan.estimate(job).seconds for job in jobs)
+
+    def _obstacle(self, goal: Goal, stage: Stage) -> str:
+        new = [
+            job for name, job in (self._jobs(goal, stage) or {}).items() if name not in self.spent
+        ]
+        cost = f"would take about {duration(self._seconds(new))}"
+        needed = max((self.plan.estimate(job).fixed_mb for job in new), default=0)
+        if needed > self.memory_mb:
+            return f"{cost} and at least {memory(needed)}, where there is {memory(self.memory_mb)}"
+        if new and sum(self.spent.values()) + self._seconds(new) > self.entry.budget:
+            return f"{cost}, which is beyond the budget"
+        return ""
+
+    def _take(self, climb: Climb, stage: Stage) -> None:
+        points = list(climb.goal.points_at(stage))
+        self.plan.add(points)
+        self.spent |= {
+            j.name: self.plan.estimate(j).seconds for p in points for j in p.jobs.values()
+        }
+        climb.stages.append(stage)
+
+    def record(self) -> TargetRecord:
+        stages: dict[str, list[list[TermRecord]]] = {}
+        stops: dict[str, str] = {}
+        for climb in self.climbs:
+            sums = [climb.goal.sum_at(stage) for stage in climb.stages]
+            stages |= dict.fromkeys(climb.goal.quantities, sums)
+            stops |= dict.fromkeys(climb.goal.quantities if climb.stop else (), climb.stop)
+        return TargetRecord(self.entry.accuracy, stages, stops)
+
+    def outlook(self, weigh: Weigh, luck: float = 1.0) -> Outlook:
+        """The further jobs that it will need, if its bars turn out `luck` times the usual ones.
+
+        Of a large set, a sample stands for all.
+        """
+        climbs = [climb for climb in self.climbs if not climb.ended]
+        sample = climbs[:: -(-len(climbs) // _MOST_FORESEEN) or 1]
+        jobs = {
+            name: job
+            for climb in sample
+            for name, job in self._foreseen(climb, weigh, luck).items()
+        }
+        needs = [
+            self.plan.estimate(job) for name, job in jobs.items() if name not in self.plan.jobs
+        ]
+        every, seen = (len({s for c in own for s in c.goal.systems}) for own in (climbs, sample))
+        return Outlook(
+            round(len(needs) * every / seen),
+            sum(own.seconds for own in needs) * every / seen,
+            max((own.mem_mb for own in needs), default=0),
+        )
+
+    def _foreseen(self, climb: Climb, weigh: Weigh, luck: float) -> dict[str, Job]:
+        """If its bars shrink as those of the data do; until it has its own, those are taken."""
+        goal, known, stage = climb.goal, climb.stages[-2:][0], climb.stages[-1]
+        usual = {term: goal.usual[term][level] for term, level in known.items()}
+        bars, found = {term: luck * bar for term, bar in (weigh(goal, known) or usual).items()}, {}
+        while (
+            math.hypot(*(then := forecast(known, bars, goal.usual, stage)).values())
+            > self.entry.accuracy
+        ):
+            fitting = [s for s in self._after(goal, stage, then) if not self._obstacle(goal, s)]
+            if not fitting:
+                break
+            stage = fitting[0]
+            found.update(self._jobs(goal, stage) or {})
+        return found
+
+
+def _holds(stage: Stage, other: Stage) -> bool:
+    return all(other[term].within(level) for term, level in stage.items())
+
+
+def _words(before: Stage, stage: Stage) -> str:
+    steps = []
+    for term, (y, z, diffuse) in stage.items():
+        if diffuse > before[term].diffuse:
+            return f"diffuse functions to X = {y}" + f", with MP2 to {z}" * (z > y)
+        steps += [f"the {term} term to X = {y}"] * (y > before[term].y)
+        steps += [f"MP2 to X = {z}"] * (z > max(y, before[term].z))
+    return listed(steps)

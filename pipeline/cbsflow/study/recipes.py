@@ -1,0 +1,69 @@
+"""A study's recipes and targets, checked against its calculations."""
+
+import math
+from collections.abc import Collection
+
+from cbsflow.chemistry.ladders import cardinal_of
+from cbsflow.io.records import TermRecord
+from cbsflow.io.text import suggest
+from cbsflow.study.calculation import Calculation
+from cbsflow.study.schema import StudyFile, TermEntry
+from cbsflow.study.study import Study
+
+
+def add_sums(study: Study, file: StudyFile, written: Collection[str]) -> None:
+    """`written` names every calculation, also those that have a problem of their own."""
+    for section, own, others in (
+        ("recipes", file.recipes, written),
+        ("targets", file.targets, [*written, *file.recipes]),
+    ):
+        for name in own.keys() & set(others):
+            where = study.document.where(section, name)
+            study.problems.append(f"{where}: a calculation or a recipe has this name")
+    study.targets = dict(file.targets)
+    for name, recipe in file.recipes.items():
+        terms = []
+        for label, entry in recipe.root.items():
+            with study.checking("recipes", name, label):
+                terms.append(_term(study, label, entry, written))
+        used = [
+            c for term in terms for c in (term.calculation, term.minus) if c in study.calculations
+        ]
+        shared = [set(study.systems_of(study.calculations[c])) for c in used]
+        if shared and not set.intersection(*shared):
+            where = study.document.where("recipes", name)
+            study.problems.append(f"{where}: its calculations have no system in common")
+        if terms and sum(not term.minus for term in terms) > 1:
+            study.notes.append(
+                f"Warning: {name} adds up several whole energies; is a 'minus' missing?"
+            )
+        study.recipes[name] = terms
+
+
+def _term(study: Study, label: str, entry: TermEntry, written: Collection[str]) -> TermRecord:
+    names = [name for name in (entry.calculation, entry.minus) if name]
+    for name in names:
+        if name not in written:
+            raise ValueError(f"no calculation is called {name!r}; {suggest(name, written)}")
+    if entry.calculation == entry.minus:
+        raise ValueError("a calculation less itself is nothing")
+    sound = {name: study.calculations[name] for name in names if name in study.calculations}
+    for name, calculation in sound.items():
+        if len(calculation.mu) > 1 and math.inf not in calculation.mu:
+            raise ValueError(f"{name} has several values of mu, and a term can take only one")
+        if lacking := set(entry.cardinals or ()) - _cardinals(calculation):
+            raise ValueError(f"{name} does not have the cardinal {min(lacking)}")
+    if len({max(calculation.mu) for calculation in sound.values()}) > 1:
+        raise ValueError(f"{' and '.join(names)} differ in mu")
+    shared = sorted(set.intersection(*map(_cardinals, sound.values()))) if sound else None
+    if shared == []:
+        raise ValueError(f"{' and '.join(names)} have no cardinal in common")
+    cardinals = entry.cardinals or shared
+    if entry.scheme not in ("", "largest") and cardinals and len(cardinals) < 2:
+        raise ValueError(f"{entry.scheme} needs more than one cardinal")
+    return TermRecord(label, entry.calculation, entry.minus, cardinals, entry.scheme)
+
+
+def _cardinals(calculation: Calculation) -> set[int]:
+    own = set(map(cardinal_of, calculation.basis.values()))
+    return set(calculation.cardinals or (own if len(own) == 1 else [0]))

@@ -1,0 +1,109 @@
+"""Sums of terms: Psi4's composites, a published atomization energy, and what is refused."""
+
+import json
+import math
+
+import pytest
+
+from cbsflow import InputError
+from cbsflow.study.plan import make_plan
+from conftest import ROOT
+
+COMPOSITES = {
+    "cbs1-h2": """
+calculations:
+  MP2: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3, 4], integrals: exact}
+  CC: {method: ccsd, basis: cc-pVXZ, cardinals: [2, 3], integrals: exact}
+recipes:
+  r:
+    base: {calculation: MP2, cardinals: [3, 4], scheme: largest+helgaker}
+    CC: {calculation: CC, minus: MP2, scheme: helgaker}
+""",
+    "cbs1-he": """
+calculations:
+  HF: {method: hf, basis: aug-cc-pVXZ, cardinals: [2, 3, 4], integrals: exact}
+  CC: {method: ccsd, basis: aug-cc-pVXZ, cardinals: [2, 3], integrals: exact}
+recipes:
+  r:
+    HF: {calculation: HF, scheme: exponential}
+    CC: {calculation: CC, minus: HF, scheme: helgaker}
+""",
+    "cbs-n": """
+calculations:
+  HF: {method: hf, basis: aug-cc-pVXZ, cardinals: [3, 4, 5], reference: restricted}
+  MP2: &psi4
+    {method: mp2, basis: aug-cc-pVXZ, cardinals: [2, 3, 4], reference: restricted,
+     rohf_core: semicanonical}
+  CC: {<<: *psi4, method: ccsd(t), cardinals: [2, 3]}
+recipes:
+  r:
+    HF: {calculation: HF, scheme: exponential}
+    MP2: {calculation: MP2, minus: HF, cardinals: [3, 4], scheme: helgaker}
+    CC: {calculation: CC, minus: MP2, cardinals: [D, T], scheme: helgaker}
+""",
+}
+
+
+@pytest.mark.parametrize("name", COMPOSITES)
+def test_psi4s_composites(project, outside, name):
+    cases = json.loads((outside / "other_programs.json").read_text())
+    case = next(case for case in cases if case["id"] == name)
+    project.write(f"systems: {{m: {{atoms: {case['geometry']['atoms']}}}}}" + COMPOSITES[name])
+    row = project.compute().loc["r", "m"]
+    assert row["value"] == pytest.approx(case["values"]["e_total"], abs=case["tolerance"])
+    terms = project.table("terms.csv")
+    assert terms["value"].sum() == pytest.approx(row["value"], abs=1e-12)
+    assert 0 < math.hypot(*terms["uncertainty"]) == pytest.approx(row["uncertainty"])
+
+
+def test_the_example_covers_the_bond_of_hydrogen_fluoride(project):
+    """141.6 kcal/mol without relativity: the measured 141.1, less spin-orbit and scalar terms."""
+    project.write((ROOT / "config/examples/focal-point.yaml").read_text())
+    row = project.compute().loc["focal point", "D(HF)"]
+    assert (
+        row["calibrated"] and abs(row["kcal_per_mol"] - 141.6) < row["uncertainty_kcal_per_mol"] < 4
+    )
+    terms = project.table("terms.csv").query("quantity == 'D(HF)'")
+    assert terms["computed"].tolist()[1] == "CCSD(T)/aug-cc-pV[D]Z less MP2/aug-cc-pV[D]Z"
+
+
+@pytest.mark.parametrize(
+    ("recipe", "message"),
+    [
+        ("r: {a: {calculation: mp3}}", r"recipes\.r\.a: no calculation is called 'mp3'; did you"),
+        ("r: {a: {calculation: mp2, cardinals: [4]}}", "mp2 does not have the cardinal 4"),
+        ("r: {a: {calculation: mp2, minus: big}}", "no cardinal in common"),
+        ("r: {a: {calculation: mp2, minus: mp2}}", "less itself"),
+        ("r: {a: {calculation: mp2, minus: rsh}}", "differ in mu"),
+        ("r: {a: {calculation: mp2, scheme: helgakr}}", "did you mean 'helgaker'"),
+        ("r: {a: {calculation: big, scheme: helgaker}}", "more than one cardinal"),
+        ("r: {a: {calculaton: mp2}}", "did you mean 'calculation'"),
+        ("r: {}", "at least one name"),
+        ("mp2: {a: {calculation: mp2}}", "a calculation or a recipe has this name"),
+    ],
+)
+def test_a_bad_recipe_is_refused_with_its_cause(project, recipe, message):
+    project.write(f"""
+systems: {{He: {{atoms: He}}}}
+calculations:
+  mp2: {{method: mp2, basis: cc-pVXZ, cardinals: [2, 3]}}
+  rsh: {{method: mp2, basis: cc-pVXZ, cardinals: [2, 3], mu: 0.5}}
+  big: {{method: mp2, basis: cc-pV5Z}}
+recipes: {{{recipe}}}
+""")
+    with pytest.raises(InputError, match=message):
+        make_plan(project.folder / "study.yaml")
+
+
+def test_a_term_in_a_basis_that_has_no_cardinal_gets_a_cautious_bar(project):
+    project.write("""
+systems: {Be: {atoms: Be}}
+calculations:
+  base: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3]}
+  CC: {method: ccsd, basis: 6-31G}
+  MP2: {method: mp2, basis: 6-31G}
+recipes: {r: {base: {calculation: base}, CC: {calculation: CC, minus: MP2}}}
+""")
+    row = project.compute().loc["r", "Be"]
+    # The frozen-core limit: Hartree-Fock's -14.5730, and -0.0462 from the 2s pair.
+    assert not row["calibrated"] and abs(row["value"] + 14.6192) < row["uncertainty"] < 0.1

@@ -1,0 +1,138 @@
+"""Targets. The bond of H2 is 109.49 kcal/mol exactly, and CCSD(T) is exact for it."""
+
+import os
+import signal
+
+import pytest
+
+from cbsflow import InputError
+from cbsflow.run import job
+from cbsflow.run.rounds import Campaign
+from conftest import ROOT
+from test_faults import wait_for
+
+BOND = 109.49
+
+
+def hydrogen(target):
+    return f"""
+systems: {{H2: {{atoms: H 0 0 0; H 0 0 0.7414}}}}
+differences: {{bond: {{atomization: H2}}}}
+targets: {{best: {{{target}}}}}
+"""
+
+
+def assert_covered(row):
+    assert abs(row["kcal_per_mol"] - BOND) < row["uncertainty_kcal_per_mol"]
+
+
+def test_a_tighter_accuracy_goes_on_from_every_job_of_a_looser_one(project):
+    seen = []
+    for accuracy in (5, 1, 0.5):
+        row = (
+            project.write(hydrogen(f"accuracy: {accuracy} kcal/mol")).compute().loc["best", "bond"]
+        )
+        assert row["reached"] and row["calibrated"] and row["uncertainty_kcal_per_mol"] <= accuracy
+        assert_covered(row)
+        seen.append(project.table("energies.csv")[["calculation", "system", "cardinal"]])
+    points = [set(table.itertuples(index=False)) for table in seen]
+    assert points[0] < points[1] <= points[2]
+
+
+def test_plain_snakemake_goes_on_after_a_kill_between_rounds(project):
+    project.write(hydrogen("accuracy: 1 kcal/mol"))
+    command = ["--snakefile", ROOT / "Snakefile", "--configfile", "study.yaml", "--cores", 2]
+    process = project.start(*command, program="snakemake")
+    wait_for((project.results / "rounds/0").exists, process)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    before = project.finished()
+    assert "is expected to" in project.call("plan", "study.yaml").stdout
+    project.call(*command, program="snakemake")
+    assert project.finished().items() > before.items()
+    (row,) = project.table("limits.csv").to_dict("records")
+    assert row["reached"] and "bond" in (project.results / "report.html").read_text()
+    assert_covered(row)
+    assert "Nothing to be done" in project.run().stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "memory_mb", "cause"),
+    [("budget: 1 s", 1e6, "beyond the budget"), ("budget: 2 h", 100, "where there is 100 MB")],
+)
+def test_the_best_so_far_comes_with_the_next_steps_cost(project, keys, memory_mb, cause):
+    row = project.write(hydrogen(f"accuracy: 0.1 kJ/mol, {keys}")).compute(memory_mb).iloc[0]
+    assert not row["reached"] and cause in row["note"] and "would take about" in row["note"]
+    assert_covered(row)
+
+
+def test_a_job_that_fails_leaves_the_stage_before(project, monkeypatch):
+    values = job._values
+
+    def failing(task):
+        if task.spec.molecule and task.spec.molecule.functions > 28:
+            raise job.CalculationError("no")
+        return values(task)
+
+    monkeypatch.setattr(job, "_values", failing)
+    row = project.write(hydrogen("accuracy: 0.1 kcal/mol")).compute().iloc[0]
+    assert not row["reached"] and "has failed" in row["note"]
+    assert_covered(row)
+
+
+def test_the_core_and_relativity_bring_water_to_w4(project):
+    """W4-17 has 232.98 kcal/mol without relativity, and 232.58 with it and 0.2 of smaller terms."""
+    project.write(f"""
+systems: {{H2O: {{xyz: '{ROOT / "config/water.xyz"}'}}}}
+differences: {{D: {{atomization: H2O}}}}
+targets: {{best: {{accuracy: 1.5 kcal/mol, include: [core, relativity]}}}}
+""")
+    row = project.compute().iloc[0]
+    terms = project.table("terms.csv").set_index("term")["kcal_per_mol"]
+    assert row["reached"] and 0.1 < terms["core"] < 0.7 and -0.4 < terms["relativity"] < -0.1
+    assert abs(terms["valence"] + terms["core"] - 232.98) < row["uncertainty_kcal_per_mol"]
+
+
+def test_a_curves_points_climb_together(project):
+    project.write("""
+systems: {H2: {atoms: H 0 0 0; H 0 0 r, scan: {r: [0.68, 0.72, 0.76, 0.8]}}}
+targets: {best: {method: ccsd, accuracy: 4 mEh}}
+""")
+    found = project.compute()
+    assert len(found) == 4 and found["reached"].all() and found["mp2_cardinals"].nunique() == 1
+    (well,) = project.table("curves.csv").to_dict("records")
+    assert abs(well["minimum"] - 0.7414) < well["uncertainty_minimum"]
+
+
+def test_anions_and_weak_bonds_get_diffuse_functions(project):
+    project.write("""
+systems:
+  F: {atoms: F}
+  F-: {atoms: F, charge: -1}
+  HCl: {atoms: H 0 0 0; Cl 0 0 1.27}
+  I2: {atoms: I 0 0 0; I 0 0 2.67}
+  He2: {atoms: He 0 0 0; He 0 0 3, fragments: [1, 1]}
+differences: {EA: F- -> F + e-, D: {atomization: HCl}, B: {atomization: I2}, E: {interaction: He2}}
+targets: {t: {accuracy: 1 kcal/mol}}
+""")
+    points = Campaign(project.folder / "study.yaml").plan.points
+    bases = {p.system: p.molecule.basis_name for p in points if p.cardinal == 2}
+    expected = ["aug-cc-pVDZ", "cc-pV(D+d)Z", "def2-SVP", "aug-cc-pVDZ"]
+    assert [bases[name] for name in ("F", "Cl", "I2", "He2")] == expected
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("accuracy: 0.5", "a number with its unit"),
+        ("accuracy: -1 eV", "must be positive"),
+        ("accuracy: 1 kcal/mol, budget: 2 weeks", "not a unit of time"),
+        ("accuracy: 1 furlong", r"targets\.best\.accuracy: 'furlong' is not a unit"),
+        ("accuracy: 1 eV, include: [zpe]", "'zpe' is not known"),
+        ("accuracy: 1 eV, method: cipsi", "'cipsi' is not known"),
+        ("method: mp2", "accuracy: this key is needed"),
+    ],
+)
+def test_a_bad_target_is_refused_with_its_cause(project, target, message):
+    with pytest.raises(InputError, match=message):
+        Campaign(project.write(hydrogen(target)).folder / "study.yaml")
