@@ -73,7 +73,8 @@ def test_a_toy_method_from_one_module_is_found_everywhere(project, tmp_path):
     ]  # (190 + 120) × 1.05
 
     # The rules
-    assert "(Rule: play)" in project.run(env=env).stderr
+    project.run(env=env)
+    assert "(Rule: play)" in (project.results / "logs/snakemake.log").read_text()
 
     # The dataset, the differences and the tables
     dataset = cbsflow.open_results(project.results).sel(calculation="weak", system="He").squeeze()
@@ -103,6 +104,7 @@ def test_every_key_that_is_accepted_changes_the_name_of_a_job(tmp_path):
         "integrals": ("method: hf", "exact"),
         "relativity": ("method: hf", "x2c"),
         "fno": ("method: ccsd", "1e-5"),
+        "rohf_core": ("method: mp2, reference: restricted", "semicanonical"),
         "cabs": ("method: hf", "true"),
         "correction": ("method: mp2", "pbe"),
         "mu_from": ("method: fci, correction: pbe", "ci"),

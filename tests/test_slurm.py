@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from cbsflow.io.files import lock
+from cbsflow.run.resources import WRAPPER_MB
 from conftest import Project
 
 STUDY = """
@@ -19,7 +20,7 @@ HOG = """
 import sys, time
 words = sys.orig_argv
 if "cbsflow.run.job" in words and "mp2_Be" in " ".join(words):
-    if float(words[words.index("--memory") + 1]) < 650:
+    if float(words[words.index("--memory") + 1]) < 500:  # 400 at first, and then 600
         ballast = b"x" * 10**9
         time.sleep(60)
 """
@@ -62,15 +63,18 @@ targets: {best: {accuracy: 1 kcal/mol}}
 
 
 def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
-    before = submissions()
+    before = {job[0] for job in submissions()}
     (tmp_path / "sitecustomize.py").write_text(HOG)
     arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]
     project.write(STUDY).call("run", "study.yaml", *arguments, env={"PYTHONPATH": str(tmp_path)})
     # Four quick jobs make two groups of one core. The analysis is not submitted.
-    scf, killed, retried = sorted(submissions() - before, key=lambda job: int(job[0]))
+    scf, killed, retried = sorted(
+        (job for job in submissions() if job[0] not in before), key=lambda job: int(job[0])
+    )
     assert [job[1] for job in (scf, killed, retried)] == ["1"] * 3
     assert scf[4] == retried[4] == "COMPLETED" != killed[4]
-    assert int(retried[2].rstrip("M")) > 1.5 * int(killed[2].rstrip("M"))
+    first, second = (int(job[2].rstrip("M")) - WRAPPER_MB for job in (killed, retried))
+    assert second == 2 * first
     local = Project(tmp_path).write(STUDY)
     local.run()
     ours, theirs = (p.table("energies.csv")["e_total"].tolist() for p in (project, local))

@@ -26,7 +26,6 @@ COVERED = {
 }
 _NAMES = r"(aug)?ccpv(x|\(x\+d\))z|ccpcvxz|def2xzvpp?"
 _MUS = {"mu0.5": (0.4, 0.6), "mu1": (0.9, 1.1)}  # about those of the data, in 1/bohr
-WITHOUT_TIGHT_D = "the data have Al to Cl only with a tight d function, as in cc-pV(X+d)Z"
 
 Species = Sequence[tuple[float, SystemRecord]]  # with their coefficients
 
@@ -137,7 +136,7 @@ def _lacking(context: Context, species: Species) -> Iterator[str]:
     for charge in {system.charge for system in systems}.difference(charges):
         yield f"the data lack a charge of {charge:+d} in this basis"
     if any(context.plain_d.intersection(system.elements) for system in systems):
-        yield WITHOUT_TIGHT_D
+        yield "the data have Al to Cl only with a tight d function, as in cc-pV(X+d)Z"
     if context.kind.is_weak and context.data != "aug-cc":
         yield "the data have weak interactions only in plain aug-cc-pVXZ"
     if not context.kind.is_weak and any(system.ghosts for system in systems):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cbsflow.analysis.answers import Answer, Answers
 from cbsflow.analysis.doubts import joined, of_system
+from cbsflow.analysis.limit import Limit
 from cbsflow.analysis.minima import NEIGHBOURS, minimum_of, wavenumber
 from cbsflow.io.records import ScanRecord
 
@@ -20,6 +21,7 @@ COLUMNS = [
 ]
 _FEWEST_POINTS = 3
 _SMALL_STEP = 1e-2  # the share of a step by which the curve is moved, to see what follows it
+_UNSEEN_SHARE = 2  # × X⁻³ of the correlation energy: about half of what the basis lacks of it
 _UNKNOWN = np.full(len(PROPERTIES), math.nan)
 
 
@@ -35,7 +37,7 @@ class Curve:
     energies: np.ndarray  # hartree
     warning: str
     bars: np.ndarray | None = None
-    steps: np.ndarray | None = None  # [step, point]: see Limit.steps
+    steps: np.ndarray | None = None  # [step, point]: what `_unseen` gives, then Limit.steps
 
 
 def curves_of(answers: Answers, scans: Mapping[str, ScanRecord]) -> Iterator[Curve]:
@@ -65,11 +67,21 @@ def _at_the_limit(
     limits = {
         p: limit for (p, limit), way in zip(limits.items(), ways, strict=True) if way == usual
     }
-    rows = {p: [limit.value, limit.uncertainty, *limit.steps] for p, limit in limits.items()}
+    rows = {
+        p: [limit.value, limit.uncertainty, _unseen(limit), *limit.steps]
+        for p, limit in limits.items()
+    }
     missing = [math.nan] * len(next(iter(rows.values())))
     table = np.array([rows.get(p, missing) for p in scan.points]).T
     doubts = joined(of_system(p, limit.warning) for p, limit in limits.items())
     return table[0], doubts, table[1], table[2:]
+
+
+def _unseen(limit: Limit) -> float:
+    """A minimum can stand still over one step by chance, as HF's does from cc-pVTZ to QZ."""
+    if math.isnan(limit.e_corr):
+        return 0.0
+    return _UNSEEN_SHARE * limit.e_corr / limit.cardinals[-1] ** 3
 
 
 def curves_table(curves: Iterator[Curve]) -> pd.DataFrame:
@@ -95,7 +107,8 @@ def _analysed(curve: Curve) -> tuple[np.ndarray, np.ndarray, str]:
     if curve.bars is None or curve.steps is None:
         return found, _UNKNOWN, note
     moved = [_properties(scan, curve.energies + _SMALL_STEP * step) for step in curve.steps]
-    bars = np.abs(np.array(moved) - found).sum(axis=0) / _SMALL_STEP
+    unseen, *seen = np.abs(np.array(moved) - found) / _SMALL_STEP
+    bars = np.hypot(unseen, sum(seen))
     bars[1] = np.interp(found[0], np.array(scan.values)[known], curve.bars[known])
     return found, np.hypot(bars, _interpolation_error(scan, curve.energies, found)), note
 

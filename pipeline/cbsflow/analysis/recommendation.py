@@ -7,7 +7,7 @@ import numpy as np
 
 from cbsflow.analysis import calibration, schemes
 from cbsflow.analysis.calibration import KCAL, Calibration, Key, key_of, signs_of
-from cbsflow.analysis.context import WITHOUT_TIGHT_D, Context
+from cbsflow.analysis.context import Context
 from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.limit import Limit, warning_at
 from cbsflow.analysis.published import apply, stalled_among, suitable
@@ -41,9 +41,7 @@ def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
     in_a_row = steps.cardinals[-1] - steps.cardinals[0] == len(steps.cardinals) - 1
     fitted = calibration.find(key) if in_a_row else None
     calibrated = bool(fitted) and not context.outside
-    # Outside the data, the weights still serve where no published scheme does as well.
-    is_term, is_near = "-" in context.method, context.outside in ("", WITHOUT_TIGHT_D)
-    if fitted and (is_near or is_term or steps.further or context.correction):
+    if fitted:  # also outside the data, so that a calculation's limits add up
         limit, weight = _weighted("calibrated", steps, fitted.weights)
     elif steps.further:
         limit, weight = _weighted("focal point", steps, _published_weights(steps))
