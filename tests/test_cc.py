@@ -18,7 +18,7 @@ from cbsflow.correlation.cc.blocks import Index
 from cbsflow.correlation.cc.blocks import product as blocked_product
 from cbsflow.correlation.cc.equations import Equations
 from cbsflow.correlation.cc.factors import orbital_factors
-from cbsflow.correlation.cc.ladder import particle_ladder
+from cbsflow.correlation.cc.ladder import Share, particle_ladder
 from cbsflow.correlation.natural_orbitals import frozen_natural_orbitals
 from cbsflow.integrals.exact import ExactIntegrals
 from cbsflow.integrals.fitted import FittedIntegrals
@@ -205,7 +205,9 @@ def test_the_ladder_is_the_plain_sum():
         acbd = ao2mo.general(found.mol, (one, one, other, other), compact=False)
         acbd = acbd.reshape(2 * t2.shape[2:3] + 2 * t2.shape[3:])
         expected = np.einsum("acbd,ijcd->ijab", acbd, t2)
-        assert particle_ladder(t2, spins[s], spins[u], serial) == pytest.approx(expected, abs=1e-10)
+        assert particle_ladder(t2, spins[s], spins[u], Share.ALL, serial) == pytest.approx(
+            expected, abs=1e-10
+        )
 
 
 def test_one_ladder_for_both_spins_is_the_three_apart(monkeypatch):

@@ -118,6 +118,7 @@ class Method:
     switch: str = ""  # a key, true or false, that asks for an addition
     tolerates: tuple[str, ...] = ()  # other methods' keys, which it accepts and has no use for
     is_ci: bool = False  # it needs restricted orbitals, and leaves a wave function
+    beyond_mp2: bool = False  # it holds MP2, so MP2 in larger bases improves its limit
 
     @property
     def word(self) -> str:

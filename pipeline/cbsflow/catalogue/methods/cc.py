@@ -28,8 +28,10 @@ from cbsflow.io.text import parse_number
 _CLOSED_SHELL, _OPEN_SHELL, _TRANSITION_METAL = (0.02, 0.05), (0.045, 0.05), (0.05, 0.15)
 
 LARGEST_FNO = 1e-3
+STRONG_FACTORS = 0.25  # the share of them whose ladder is built in every cycle
 
 _CYCLES = 12
+_BUILT_FACTORS = STRONG_FACTORS + 2 * (1 - STRONG_FACTORS) / _CYCLES  # the weak ones twice in all
 _SECONDS_PER_FLOP = 1.5e-11  # of a large matrix product in single precision
 _FACTORS_PER_FUNCTION, _FEWEST_FACTORS = 7.5, 0.3  # at μ = inf; and the share of that at μ = 0
 # For one cycle of a closed shell, in a group of order g: products of (o v)³ / g², seconds for the
@@ -57,18 +59,27 @@ class ClusterOptions(Semicanonical):
     fno: float = key(0.0, _occupation)
 
 
+def _joint_flops(n: int, o: int, rank: float) -> float:
+    """Of one ladder for both spins, for each closed shell's worth of work."""
+    return n**4 * (rank + 4 * o**2) / _OPEN_SHELL_WORK
+
+
+def joint_ladder_pays(n: int, o: int, v: int) -> bool:
+    """With n orbitals that span those of both spins; see cc/joint.py."""
+    rank = _BUILT_FACTORS * _FACTORS_PER_FUNCTION * n
+    return _joint_flops(n, o, rank) < _JOINT_SHARE * v**4 * (rank + o**2)
+
+
 def _cost(job: Job, triples: bool) -> list[Cost]:
     """With `fno` it is less, by how much is not known beforehand."""
     size = size_of(job)
     n, o, v, g, is_open = size.n, size.occupied, size.virtual, size.order, size.spins == 2
     rank = _FACTORS_PER_FUNCTION * n * min(1.0, _FEWEST_FACTORS + size.mu / 2)
     work, arrays = (_OPEN_SHELL_WORK, _OPEN_SHELL_ARRAYS) if is_open else (1, 1)
-    ladder = v**4 * (rank + o**2)
-    together = n**4 * (rank + 4 * o**2) / _OPEN_SHELL_WORK  # of both spins: see cc/joint.py
-    is_joint = is_open and together < _JOINT_SHARE * ladder
-    flops = (
-        (together if is_joint else ladder) + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank
-    ) / g**2
+    is_joint = is_open and joint_ladder_pays(n, o, v)
+    built = _BUILT_FACTORS * rank
+    ladder = _joint_flops(n, o, built) if is_joint else v**4 * (built + o**2)
+    flops = (ladder + 2 * _RINGS * (o * v) ** 3 + 6 * (o * v) ** 2 * rank) / g**2
     cycle = _SECONDS_PER_FLOP * flops + _PASS_SECONDS * (o * v) ** 2 + _BLOCK_SECONDS * g**2
     seconds = work * _CYCLES * cycle + size.spins * _COMPRESSION_SECONDS * rank * n**2
     fixed = _SINGLE * (arrays * _ARRAYS * (o * v) ** 2 + 8 * size.spins * o * n * rank)
@@ -108,6 +119,7 @@ CCSD = Method(
     solver="cbsflow.correlation.cc.solver:ccsd",
     products=Products.CUSP,
     doubts=_doubts,
+    beyond_mp2=True,
 )
 CCSD_T = replace(
     CCSD,

@@ -13,7 +13,7 @@ from cbsflow.correlation.cc.blocks import Index, product
 from cbsflow.correlation.cc.dressing import Dressed, dress
 from cbsflow.correlation.cc.factors import SpinFactors, excitations
 from cbsflow.correlation.cc.joint import JointLadder
-from cbsflow.correlation.cc.ladder import particle_ladder
+from cbsflow.correlation.cc.ladder import Share, particle_ladder
 from cbsflow.numerics.threads import Parallel
 
 
@@ -48,6 +48,7 @@ class Equations:
     ) -> None:
         self.spins, self.parallel, self.closed = spins, parallel, len(spins) == 1
         self.joint = joint
+        self.weak_ladders: list[np.ndarray] = []  # once they are held, they are not built again
         self.channels = [(0, 0)] if self.closed else [(0, 1), (0, 0), (1, 1)]
         self.q = Index(spins[0].q)
         self.ov = {
@@ -120,10 +121,23 @@ class Equations:
 
     def ladders(self, doubles: Sequence[np.ndarray]) -> list[np.ndarray]:
         """With the factors as they are dressed now."""
+        found = self._ladders(doubles, Share.STRONG if self.weak_ladders else Share.ALL)
+        for ladder, weak in zip(found, self.weak_ladders, strict=False):
+            ladder += weak
+        return found
+
+    def hold_weak_ladders(self, t: Amplitudes) -> None:
+        """Most factors add little, and that little serves for any amplitudes near these."""
+        self.weak_ladders = []  # to make room
+        for b, t1 in zip(self.spins, t.singles, strict=True):
+            b.dress(t1)
+        self.weak_ladders = self._ladders(t.doubles, Share.WEAK)
+
+    def _ladders(self, doubles: Sequence[np.ndarray], share: Share) -> list[np.ndarray]:
         if self.joint:
-            return self.joint.ladders(doubles, self.spins, self.parallel)
+            return self.joint.ladders(doubles, self.spins, share, self.parallel)
         return [
-            particle_ladder(t2, self.spins[s], self.spins[t], self.parallel)
+            particle_ladder(t2, self.spins[s], self.spins[t], share, self.parallel)
             for (s, t), t2 in zip(self.channels, doubles, strict=True)
         ]
 

@@ -1,6 +1,7 @@
 """The solution of the amplitude equations: DIIS, with a checkpoint now and then."""
 
 import logging
+import math
 import time
 from pathlib import Path
 
@@ -18,6 +19,7 @@ CYCLES, DAMPED_CYCLES = 50, 200
 LEVEL_SHIFT = 0.5  # hartree, once the plain steps have failed
 CHECKPOINT_SECONDS = 30.0
 _DIVERGED = 1e3
+_NEAR_THE_END = 3e-4  # the norm of a step
 _SAME_PROBLEM = 1e-5  # hartree
 _PROBE = np.cos(np.arange(997) ** 1.5)  # it tells the signs of the orbitals apart
 _PIECE = 2**16  # of a sum in single precision
@@ -85,19 +87,27 @@ class _Diis:
 
 
 def solve(
-    equations: Equations, start: Amplitudes, tolerance: float, scratch: Scratch
+    equations: Equations, start: Amplitudes, tolerance: float, scratch: Scratch, lagging: bool
 ) -> Amplitudes:
-    """Until a step's norm is below `tolerance`. Raises CalculationError."""
+    """Until a step's norm is below `tolerance`. Raises CalculationError.
+
+    If they are `lagging`, the weak factors' ladders are built at the start and once near the end.
+    """
     packing = _Packing(equations)
     gaps, first = packing.pack(equations.denominators()), packing.pack(start)
     fingerprint = np.array([first.size, _dot(first, np.resize(_PROBE, first.size))])
     vector = _resumed(scratch.checkpoint, fingerprint, first)
     saved = time.monotonic()
     for shift, cycles in ((0.0, CYCLES), (LEVEL_SHIFT, DAMPED_CYCLES)):
-        diis = _Diis(first, scratch)
+        diis, norm, held_at = _Diis(first, scratch), math.inf, math.inf if lagging else 0.0
         for cycle in range(1, cycles + 1):
             with np.errstate(over="ignore", invalid="ignore"):
-                step = packing.pack(equations.residuals(packing.unpack(vector))) / -(gaps + shift)
+                t = packing.unpack(vector)
+                if lagging and (cycle == 1 or norm < _NEAR_THE_END < held_at):
+                    equations.hold_weak_ladders(t)
+                    held_at = norm
+                step = packing.pack(equations.residuals(t)) / -(gaps + shift)
+                del t
                 norm = _dot(step, step) ** 0.5
             log.info("CCSD cycle %2d  step %.1e", cycle, norm)
             if not norm < _DIVERGED:
@@ -106,7 +116,7 @@ def solve(
             if scratch.checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 write_arrays(scratch.checkpoint, fingerprint=fingerprint, amplitudes=vector)
                 saved = time.monotonic()
-            if norm < tolerance:
+            if norm < tolerance and held_at <= _NEAR_THE_END:
                 return packing.unpack(vector)
         del diis
         vector = first / 2

@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cbsflow.catalogue.methods.cc import joint_ladder_pays
 from cbsflow.correlation.cc.factors import SpinFactors
-from cbsflow.correlation.cc.ladder import particle_ladder
+from cbsflow.correlation.cc.ladder import Share, particle_ladder
 from cbsflow.numerics.threads import Parallel
 from cbsflow.scf.reference import Space
 
 _NEGLIGIBLE = 1e-12  # the square of a β orbital's part that lies outside the α ones
-_FACTORS_PER_ORBITAL = 6.5  # about
-_WORTH_WHILE = 0.7  # of the flops, since it also takes more memory
 
 
 def joint_space(spaces: Sequence[Space], overlap: np.ndarray) -> Space | None:
@@ -33,8 +32,7 @@ def joint_space(spaces: Sequence[Space], overlap: np.ndarray) -> Space | None:
         orbitals.append(own @ vectors[:, kept] / np.sqrt(values[kept]))
         irreps.append(np.full(np.count_nonzero(kept), irrep))
     n, o, v = sum(map(len, irreps)), alpha.nocc, beta.gaps.shape[1]
-    rank = _FACTORS_PER_ORBITAL * n
-    if n**4 * (rank + 4 * o**2) > _WORTH_WHILE * 4 * v**4 * (rank + o**2):
+    if not joint_ladder_pays(n, o, v):
         return None
     return Space(np.hstack(orbitals), np.zeros((n, n)), 0, np.concatenate(irreps)).sorted_by_irrep()
 
@@ -45,7 +43,11 @@ class JointLadder:
     coefficients: Sequence[np.ndarray]  # [joint orbital, orbital] of each spin
 
     def ladders(
-        self, doubles: Sequence[np.ndarray], spins: Sequence[SpinFactors], parallel: Parallel
+        self,
+        doubles: Sequence[np.ndarray],
+        spins: Sequence[SpinFactors],
+        share: Share,
+        parallel: Parallel,
     ) -> list[np.ndarray]:
         """Of the channels αβ, αα and ββ, with the spins' factors as they are dressed now."""
         channels = [(0, 1), (0, 0), (1, 1)]
@@ -58,7 +60,7 @@ class JointLadder:
         for (s, u), t2 in zip(channels, doubles, strict=True):
             t[holes[s], holes[u]] = virtual[s] @ t2 @ virtual[u].T
         t[holes[1], holes[0]] = t[holes[0], holes[1]].transpose(1, 0, 3, 2)
-        whole = particle_ladder(t, both, both, parallel)
+        whole = particle_ladder(t, both, both, share, parallel)
         return [dressed[s].T @ whole[holes[s], holes[u]] @ dressed[u] for s, u in channels]
 
 

@@ -1,7 +1,10 @@
 """The particle–particle ladder. Its integrals are built from the factors, a tile at a time."""
 
+from enum import Enum
+
 import numpy as np
 
+from cbsflow.catalogue.methods.cc import STRONG_FACTORS
 from cbsflow.correlation.cc.blocks import Index, runs, shifted, tiles
 from cbsflow.correlation.cc.factors import SpinFactors
 from cbsflow.numerics.threads import Parallel
@@ -11,8 +14,20 @@ from cbsflow.numerics.threads import Parallel
 _PAIRS, _MOST_PAIRS, _FEWEST_ORBITALS = 900, 4000, 8
 
 
+class Share(Enum):
+    """Of each irrep's factors, which come in rising order of their strength."""
+
+    ALL = 0.0, 1.0
+    WEAK = 0.0, 1 - STRONG_FACTORS
+    STRONG = 1 - STRONG_FACTORS, 1.0
+
+    def of(self, factors: np.ndarray) -> np.ndarray:
+        first, last = (int(end * factors.shape[2]) for end in self.value)
+        return factors[:, :, first:last]
+
+
 def particle_ladder(
-    t2: np.ndarray, left: SpinFactors, right: SpinFactors, parallel: Parallel
+    t2: np.ndarray, left: SpinFactors, right: SpinFactors, share: Share, parallel: Parallel
 ) -> np.ndarray:
     """Σ_cd (ac|bd) t[i, j, c, d]. With one set of factors, t[i, j, a, b] must be t[j, i, b, a]."""
     pairs, result = Index(left.occupied, right.occupied).places, np.zeros_like(t2)
@@ -30,7 +45,8 @@ def particle_ladder(
         ij, total = pairs[ha ^ hb], None
         for hc in first:
             if (ha, hc) in left.vv and (hb, hd := ha ^ hb ^ hc) in right.vv:
-                term = amplitudes[hc, hd] @ _tile(left.vv[ha, hc][a], right.vv[hb, hd][b]).T
+                integrals = _tile(share.of(left.vv[ha, hc][a]), share.of(right.vv[hb, hd][b]))
+                term = amplitudes[hc, hd] @ integrals.T
                 total = term if total is None else total + term
         if total is not None:
             a, b = shifted(a, first[ha]), shifted(b, second[hb])

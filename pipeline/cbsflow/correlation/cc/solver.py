@@ -61,12 +61,12 @@ def ccsd(
         t = equations.first_order(equations.denominators())
         e_mp2 = equations.singles_energy(t.singles) + equations.pair_energy(t.doubles)
         e_left_out = e_mp2_whole - e_mp2 if fno else 0.0
-        t = solve(equations, t, precision.step, scratch)
+        t = solve(equations, t, precision.step, scratch, lagging=precision is USUAL)
         for b in spins:
             b.dress(np.zeros_like(b.dressing))
         values: q.Values = {q.E_MP2: e_mp2 + e_left_out, q.E_PPL: _ladder_energy(equations, t)}
         values |= singles_diagnostics(t.singles)
-        equations.joint = None  # to make room
+        equations.joint, equations.weak_ladders = None, []  # to make room
         e_corr = equations.energy(t) + e_left_out
         if triples:
             from cbsflow.correlation.cc.triples import triples_energy  # brings Numba
