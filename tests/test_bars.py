@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from cbsflow.analysis import calibration
-from cbsflow.analysis.calibration import KCAL, Key
+from cbsflow.analysis.calibration import Key
 from cbsflow.analysis.steps import Form
+from cbsflow.chemistry.units import KCAL
 from conftest import ROOT
 
 sys.path.append(str(ROOT / "benchmarks/calibration"))

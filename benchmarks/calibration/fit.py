@@ -16,7 +16,6 @@ from scipy.optimize import lsq_linear, minimize
 
 from cbsflow.analysis import schemes
 from cbsflow.analysis.calibration import (
-    KCAL,
     Calibration,
     Key,
     Shape,
@@ -28,6 +27,7 @@ from cbsflow.analysis.calibration import (
 from cbsflow.analysis.context import ELEMENTS, Kind
 from cbsflow.analysis.steps import Form, Steps, bulk_of, steps_of
 from cbsflow.chemistry.series import PPL, Ladder
+from cbsflow.chemistry.units import KCAL
 
 ELEMENT_VARIANCE = 0.5  # of an error that goes with each atom of an element, and so cancels
 SMALLEST_SPECIES = 0.15  # that of H2, in the variance of a species's own error
@@ -196,10 +196,10 @@ def fit(found: Problem, used: np.ndarray | None = None, like: Shape | None = Non
 
 def _scale(errors: np.ndarray, spreads: np.ndarray, kind: Kind) -> float:
     """The shape has made a difference's spread its mean error; a group may mend that a little."""
-    if kind in REACTIONS:
-        return WIDTH
     doubt = 0.0 if kind is Kind.TOTAL else SAMPLES_OF_DOUBT / (SAMPLES_OF_DOUBT + len(errors))
     own = (1 - doubt) * errors.mean() / spreads.mean() + doubt
+    if kind in REACTIONS:  # the shape was made for them, so their own scatter may only widen it
+        own = max(own, 1.0)
     return max(WIDTH * own, np.quantile(errors / spreads, LEAST_COVERED))
 
 

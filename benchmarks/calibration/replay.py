@@ -15,8 +15,9 @@ from fit import fit, problem, shape_of_aug_cc
 from ladders import DATA
 from validate import tested
 
-from cbsflow.analysis.calibration import KCAL, Key
+from cbsflow.analysis.calibration import Key
 from cbsflow.analysis.levels import VALENCE, Stage, form_at
+from cbsflow.chemistry.units import KCAL
 from cbsflow.study.plan import make_plan
 from cbsflow.study.pursuit import Pursuit
 from cbsflow.study.targets import Goal

@@ -14,6 +14,7 @@ from cbsflow.analysis import schemes
 from cbsflow.analysis.context import COVERED, Kind
 from cbsflow.chemistry.series import MP2, PPL, TRIPLES, Ladder, combined
 from cbsflow.chemistry.system import System
+from cbsflow.chemistry.units import KCAL
 
 SEED = 0
 OPEN_SHELL_REACTIONS, MILD_REACTIONS = 100, 30
@@ -259,7 +260,7 @@ def _dimers(method: str) -> Iterator[Sample]:
     """A24. Its limit is CCSD(T)'s; another method's is from its last two corrected points."""
     table = pd.read_csv(DATA / "a24_ladders.csv").set_index("cardinal")
     names = {"HF": "hf", "MP2": "mp2", "CCSD": "ccsd", "CCSD(T)": "ccsd(t)"}
-    energies = table[[*names, "limit"]].rename(columns=names) / 627.5094740631
+    energies = table[[*names, "limit"]].rename(columns=names) / KCAL
     rows = energies[list(names.values())].sub(energies["hf"], axis=0).assign(e_scf=energies["hf"])
     rows = rows.assign(e_ppl=PPL_PER_MP2 * rows["mp2"], e_triples=rows["ccsd(t)"] - rows["ccsd"])
     own, _, less = method.partition("-")

@@ -14,9 +14,8 @@ import numpy as np
 
 from cbsflow.analysis.context import Kind
 from cbsflow.analysis.steps import Form, Steps
-from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.chemistry.units import KCAL
 
-KCAL = PER_HARTREE["kcal_per_mol"]  # the bars' constants are for this unit
 STEPS = ("scf", "corr", "correction", "mp2", "gap", "rest", "ppl", "triples")
 # The basis-set error of full CI is that of CCSD(T), within what the bars allow.
 _STAND_INS = {"fci": "ccsd(t)", "cipsi": "ccsd(t)"}

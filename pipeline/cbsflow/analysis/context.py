@@ -27,7 +27,7 @@ COVERED = {
 _NAMES = r"(aug)?ccpv(x|\(x\+d\))z|ccpcvxz|def2xzvpp?"
 _MUS = {"mu0.5": (0.4, 0.6), "mu1": (0.9, 1.1)}  # about those of the data, in 1/bohr
 
-Species = Sequence[tuple[float, SystemRecord]]  # with their coefficients
+Species = Sequence[SystemRecord]
 
 
 class Kind(StrEnum):
@@ -53,6 +53,7 @@ class Context:
     correction: str = ""  # lda, pbe, or unknown for another program's
     cabs: bool = False
     kind: Kind = Kind.TOTAL
+    less: str = ""  # of a term: the method that is taken away; or "core", "relativity" or "another"
     series: str = ""  # the nearest ladder of the data, if it is not the family's
     outside: str = ""  # why the data do not cover it, beyond what the other fields tell
     plain_d: frozenset[str] = frozenset()  # those of Al to Cl whose Dunning set has no tight d
@@ -64,7 +65,12 @@ class Context:
 
     @property
     def is_uncorrelated(self) -> bool:
-        return self.method == "hf" or self.mu == 0
+        return (self.method == "hf" and not self.less) or self.mu == 0
+
+    @property
+    def fitted_method(self) -> str:
+        """Its name in the calibration."""
+        return f"{self.method}-{self.less}" if self.less else self.method
 
     @property
     def data(self) -> str:
@@ -99,7 +105,7 @@ def in_bases(
     context: Context, bases: Mapping[str, str], frozen_core: object, species: Species
 ) -> Context:
     """With its series, and what of its bases, its core and its systems the data lack."""
-    elements = {element for _, system in species for element in system.elements}
+    elements = {element for system in species for element in system.elements}
     used = {bases.get(e, bases.get("default", "")) for e in elements} or set(bases.values())
     names = {re.sub(r"[-_ ]", "", ladder_of(name).lower()).replace("nz", "xz") for name in used}
     coreless = context.method == "hf" or (bool(elements) and elements <= {"H", "He"})
@@ -128,9 +134,8 @@ def with_species(context: Context, species: Species) -> Context:
     return replace(context, outside=context.outside or next(_lacking(context, species), ""))
 
 
-def _lacking(context: Context, species: Species) -> Iterator[str]:
+def _lacking(context: Context, systems: Species) -> Iterator[str]:
     elements, charges = COVERED.get(context.series, (frozenset(NUMBERS), range(-99, 99)))
-    systems = [system for _, system in species]
     if others := {element for system in systems for element in system.elements} - elements:
         yield f"the data lack {', '.join(sorted(others, key=NUMBERS.__getitem__))} in this basis"
     for charge in {system.charge for system in systems}.difference(charges):
@@ -143,8 +148,7 @@ def _lacking(context: Context, species: Species) -> Iterator[str]:
         yield "the data have ghost atoms only in weak interactions"
 
 
-def kind_of(species: Species) -> Kind:
-    systems = [system for _, system in species]
+def kind_of(systems: Species) -> Kind:
     if len(systems) == 2 and systems[0].formula == systems[1].formula:
         low, high = sorted(system.charge for system in systems)
         if (low, high) in ((0, 1), (-1, 0)):

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cbsflow import catalogue
 from cbsflow.analysis.context import Context, Kind, with_species
-from cbsflow.analysis.ladder import BEYOND_MP2
 from cbsflow.analysis.limits import limits_table, rows_of
 from cbsflow.analysis.plausibility import require_plausible, system_named
 from cbsflow.chemistry.ladders import family
@@ -33,7 +33,8 @@ def foreign_limits(
             require_plausible(f"{path}: {system}", own, context.is_difference, table.unit_stated)
     if any(ladder.corrections.any() for ladder in table.ladders.values()):
         context = replace(context, correction="unknown")
-    uses_mp2 = context.method in BEYOND_MP2 and np.isinf(context.mu) and not context.correction
+    method = catalogue.choices().get(context.method)
+    uses_mp2 = method and method.beyond_mp2 and np.isinf(context.mu) and not context.correction
     ladders = {
         system: with_stalls(ladder if uses_mp2 else replace(ladder, mp2=None), context)
         for system, ladder in table.ladders.items()
@@ -42,7 +43,7 @@ def foreign_limits(
 
     def of(terms: dict[str, float], kind: Kind) -> Context:
         """With what the systems' names tell; their kind only if all of them do."""
-        species = [(c, system) for name, c in terms.items() if (system := known[name])]
+        species = [system for name in terms if (system := known[name])]
         found = with_species(replace(context, kind=kind), species)
         return found if len(species) == len(terms) else replace(found, kind=kind)
 

@@ -9,22 +9,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cbsflow.analysis.calibration import KCAL
+from cbsflow import catalogue
 from cbsflow.analysis.context import Context, Kind, in_bases
 from cbsflow.analysis.dataset import energies_table
 from cbsflow.analysis.doubts import joined, of_system
 from cbsflow.chemistry.ladders import ladder_of
 from cbsflow.chemistry.series import MP2, PPL, TRIPLES, Ladder, combined
+from cbsflow.chemistry.units import KCAL
 from cbsflow.io.records import CalculationRecord, PlanRecord
 
-BEYOND_MP2 = ("ccsd", "ccsd(t)", "fci", "cipsi")  # the methods whose limits an MP2 ladder serves
-_CI = ("fci", "cipsi")
 # The most that was seen of them in a difference, in hartree: see docs/benchmarks.md.
 _FAST_NOISE, _FAST_NOISE_WITH_GHOSTS = 0.02 / KCAL, 0.005 / KCAL
 _FNO_NOISE, _USUAL_FNO = 0.15 / KCAL, 1e-5
-_S2_DRIFT = (
-    0.08  # PO has 0.13 from cc-pVDZ to TZ, and its limit is then off by five times the usual
-)
+# PO has 0.13 from cc-pVDZ to TZ, and its limit is then off by five times the usual.
+_S2_DRIFT = 0.08
 
 Found = tuple[str, str, Ladder, Context]  # the calculation and the quantity come first
 
@@ -89,7 +87,7 @@ class Ladders:
 
     def context(self, calculation: str, quantity: str, mu: float) -> Context:
         own, keys = self.plan.calculations[calculation], self.plan.calculations[calculation].keys
-        species = [(c, self.plan.systems[system]) for system, c in self.terms(quantity).items()]
+        species = [self.plan.systems[system] for system in self.terms(quantity)]
         kind = Kind.REACTION if quantity in self.plan.differences else Kind.TOTAL
         correction = "" if keys["correction"] == "none" else str(keys["correction"])
         context = Context(own.method, own.family, mu, correction, bool(keys["cabs"]), kind)
@@ -127,7 +125,7 @@ def _companions(calculation: CalculationRecord, plan: PlanRecord) -> list[str]:
         return own.target, bases, *map(repr, keys)
 
     corrected = calculation.keys["correction"] != "none" or calculation.keys["cabs"]
-    if calculation.method not in BEYOND_MP2 or corrected:
+    if corrected or not catalogue.choices()[calculation.method].beyond_mp2:
         return []
     return [
         name
@@ -137,7 +135,8 @@ def _companions(calculation: CalculationRecord, plan: PlanRecord) -> list[str]:
 
 
 def _reference(calculation: CalculationRecord, open_shell: bool) -> object:
-    given = "restricted" if calculation.method in _CI else calculation.keys["reference"]
+    is_ci = catalogue.choices()[calculation.method].is_ci
+    given = "restricted" if is_ci else calculation.keys["reference"]
     return (
         (given or "unrestricted", calculation.keys["rohf_core"])
         if open_shell

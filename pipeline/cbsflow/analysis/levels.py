@@ -10,9 +10,10 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from cbsflow.analysis import calibration
-from cbsflow.analysis.calibration import KCAL, Key
+from cbsflow.analysis.calibration import Key
 from cbsflow.analysis.context import Kind
 from cbsflow.analysis.steps import Form
+from cbsflow.chemistry.units import KCAL
 
 VALENCE, CORE, RELATIVITY = "valence", "core", "relativity"
 _RELATIVITY_BARS = {2: 0.1, 3: 0.03}  # kcal/mol: about those of a small molecule's atomization
@@ -68,14 +69,29 @@ def first_stage(usual: UsualBars) -> Stage:
 def next_stages(
     stage: Stage, bars: Mapping[str, float], usual: UsualBars, seconds: Callable[[Stage], float]
 ) -> list[Stage]:
-    """Those one term further on, by how much they shrink the bar for their cost; the best first."""
+    """Those one term further on, by how much they shrink the bar for their cost; the best first.
+
+    A stage on the way to the best comes before it, since it may do, and is needed anyway.
+    """
     now = math.hypot(*bars.values())
 
     def merit(other: Stage) -> float:
         then = math.hypot(*forecast(stage, bars, usual, other).values())
         return math.log(now / then) / max(seconds(other), 1.0)
 
-    return sorted(_successors(stage, bars, usual), key=merit, reverse=True)
+    ranked = sorted(_successors(stage, bars, usual), key=merit, reverse=True)
+    for place in range(1, len(ranked)):
+        if is_part_of(ranked[place], ranked[0]):
+            ranked.insert(0, ranked.pop(place))
+    return ranked
+
+
+def is_part_of(stage: Stage, other: Stage) -> bool:
+    """Whether the other needs all of its jobs."""
+    return all(
+        level.within(other[term]) and level.diffuse == other[term].diffuse
+        for term, level in stage.items()
+    )
 
 
 def forecast(

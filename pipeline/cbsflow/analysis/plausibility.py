@@ -1,12 +1,10 @@
 """Slips in energies that come from another program. Each check raises InputError with the cause."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
-from cbsflow.chemistry.elements import NUMBERS
+from cbsflow.chemistry.elements import NUMBERS, parse_formula
 from cbsflow.chemistry.series import Ladder
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.errors import InputError
@@ -22,6 +20,7 @@ _LARGEST_SHARE = 0.6
 _LARGEST_CORRELATION, _LARGEST_STEP, _LARGEST_DIFFERENCE = 15.0, 4.0, 15.0
 # An atom's energy is −0.5 Z^2.41 within 15 %; another unit is a factor of 27 or more.
 _ATOM_POWER, _UNIT_TOLERANCE = 2.41, 0.25
+_MOST_ATOMS = 99  # of one element; a name such as P104 is a label
 
 
 def require_wave_function(method: str, mu: float) -> None:
@@ -72,10 +71,10 @@ def _other_unit(name: str, ladder: Ladder, is_difference: bool) -> str:
 
 def _rough_energy(formula: str) -> float:
     """Of a name that reads as a small molecule's formula, or else 0."""
-    atoms: Sequence[tuple[str, str]] = re.findall(r"([A-Z][a-z]?)(\d{0,2})", formula)
-    if "".join(map("".join, atoms)) != formula or not {e for e, _ in atoms} <= NUMBERS.keys():
+    atoms = parse_formula(formula)
+    if max(atoms.values(), default=0) > _MOST_ATOMS:
         return 0.0
-    return -sum(int(count or 1) * NUMBERS[element] ** _ATOM_POWER for element, count in atoms) / 2
+    return -sum(count * NUMBERS[element] ** _ATOM_POWER for element, count in atoms.items()) / 2
 
 
 def system_named(name: str, ladder: Ladder) -> SystemRecord | None:
@@ -86,10 +85,7 @@ def system_named(name: str, ladder: Ladder) -> SystemRecord | None:
         return None
     if abs(ladder.total[-1] / expected - 1) > _UNIT_TOLERANCE:
         return None
-    signs = found[2] or ""
-    counts: Counter[str] = Counter()
-    for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", found[1]):
-        counts[element] += int(count or 1)
+    signs, counts = found[2] or "", parse_formula(found[1])
     formula = "".join(f"{element}{count}" for element, count in sorted(counts.items()))
     charge = signs.count("+") - signs.count("-")
     electrons = sum(NUMBERS[element] * count for element, count in counts.items()) - charge

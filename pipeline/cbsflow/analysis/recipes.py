@@ -11,8 +11,8 @@ from cbsflow.analysis.ladder import Ladders
 from cbsflow.analysis.limit import Limit
 from cbsflow.analysis.limits import Row
 from cbsflow.analysis.terms import computed, mu_of, term_of
-from cbsflow.chemistry.units import PER_HARTREE
-from cbsflow.io.records import TargetRecord, TermRecord
+from cbsflow.chemistry.units import KCAL
+from cbsflow.io.records import TargetRecord, TermRecord, climbing_together
 
 _UNFINISHED = "the run ended before its next step; the same command goes on with it"
 
@@ -26,7 +26,9 @@ class Sum:
 def sums_of(ladders: Ladders) -> Iterator[Sum]:
     plan = ladders.plan
     for name, target in plan.targets.items():
-        yield from filter(None, (_answer(ladders, name, target, q) for q in target.stages))
+        for quantities in climbing_together(target.stages, plan.curves):
+            for best in _last_whole_stage(ladders, name, target, quantities):
+                yield _answer(best, target)
     for name, terms in plan.recipes.items():
         for quantity in (*plan.differences, *plan.systems):
             if found := summed(ladders, name, terms, quantity):
@@ -58,26 +60,32 @@ def summed(ladders: Ladders, name: str, terms: Sequence[TermRecord], quantity: s
     return Sum(Row(name, quantity, mu, is_difference, total), found)
 
 
-def _answer(ladders: Ladders, name: str, target: TargetRecord, quantity: str) -> Sum | None:
-    """From the last of its stages whose jobs have all finished."""
-    sums = [s for terms in target.stages[quantity] if (s := summed(ladders, name, terms, quantity))]
-    if not sums:
-        return None
-    best = next((s for s in reversed(sums) if not math.isnan(s.row.limit.value)), sums[0])
+def _last_whole_stage(
+    ladders: Ladders, name: str, target: TargetRecord, quantities: Sequence[str]
+) -> list[Sum]:
+    """The last whose jobs have all finished, for each of them alike; or else the first."""
+    sums: list[Sum] = []
+    for terms in reversed(target.stages[quantities[0]]):
+        sums = [found for q in quantities if (found := summed(ladders, name, terms, q))]
+        if sum(not math.isnan(found.row.limit.value) for found in sums) == len(quantities):
+            break
+    return sums
+
+
+def _answer(best: Sum, target: TargetRecord) -> Sum:
     limit = best.row.limit
     reached = limit.uncertainty <= target.accuracy
-    why = "" if reached else f"not reached: {target.stops.get(quantity, _UNFINISHED)}"
+    why = "" if reached else f"not reached: {target.stops.get(best.row.quantity, _UNFINISHED)}"
     note = "; ".join(filter(None, [why, limit.note]))
     limit = replace(limit, scheme="target", cardinals=best.terms[0][1].cardinals, note=note)
     return replace(best, row=best.row._replace(limit=limit, reached=reached))
 
 
 def terms_table(ladders: Ladders, sums: Sequence[Sum]) -> pd.DataFrame:
-    kcal = PER_HARTREE["kcal_per_mol"]
     rows = [
         (
             *(found.row.calculation, found.row.quantity, term.name, limit.value, limit.uncertainty),
-            *(kcal * limit.value, kcal * limit.uncertainty, computed(ladders, term, limit)),
+            *(KCAL * limit.value, KCAL * limit.uncertainty, computed(ladders, term, limit)),
             *(limit.scheme, limit.calibrated, limit.note, limit.warning),
         )
         for found in sums

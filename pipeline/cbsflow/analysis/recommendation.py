@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from cbsflow.analysis import calibration, schemes
-from cbsflow.analysis.calibration import KCAL, Calibration, Key, key_of, signs_of
+from cbsflow.analysis.calibration import Calibration, Key, key_of, signs_of
 from cbsflow.analysis.context import Context
 from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.limit import Limit, warning_at
 from cbsflow.analysis.published import apply, stalled_among, suitable
 from cbsflow.analysis.steps import Form, Steps, bulk_of, steps_of
 from cbsflow.chemistry.series import Ladder
+from cbsflow.chemistry.units import KCAL
 
 CORE_PAIR_ENERGY = 0.09  # hartree; about the most that valence sets miss of one core orbital
 CORE_IN_A_BOND = 1.6 / KCAL  # the same for a difference: carbon's 1s in an atomization, and more
@@ -37,7 +38,7 @@ def recommended_limit(ladder: Ladder, context: Context) -> Limit:
 def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
     if ladder.drifting.intersection(steps.cardinals[1:]) and not context.outside:
         context = replace(context, outside="the spin contamination changes with the basis")
-    key = key_of(context.data, context.method, steps)
+    key = key_of(context.data, context.fitted_method, steps)
     in_a_row = steps.cardinals[-1] - steps.cardinals[0] == len(steps.cardinals) - 1
     fitted = calibration.find(key) if in_a_row else None
     calibrated = bool(fitted) and not context.outside

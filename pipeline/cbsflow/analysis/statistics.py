@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cbsflow.analysis.answers import Answer, Answers
-from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.chemistry.units import KCAL
 from cbsflow.io.records import SEPARATOR
 
-_KCAL = PER_HARTREE["kcal_per_mol"]
 _GROUP = ["set", "calculation", "mu"]
 _FIGURES = ["count", "mean_error", "mean_absolute_error", "rms_error", "max_error"]
 
@@ -25,7 +24,7 @@ def errors_table(answers: Answers, references: Mapping[str, Mapping[str, float]]
             largest = max((x for answer in own.values() for x in answer.values), default=0)
             for reaction, answer in own.items():
                 value, bar, warning = _best(answer, largest if one_basis else None)
-                numbers = _KCAL * np.array([value, bar, reactions[reaction]])
+                numbers = KCAL * np.array([value, bar, reactions[reaction]])
                 error, at = numbers[0] - numbers[2], f"X = {largest}" if one_basis else "limit"
                 rows.append((name, calculation, mu, reaction, at, *numbers, error, warning))
     columns = ["difference", "at", "value", "uncertainty", "reference", "error", "warning"]

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-from cbsflow.analysis.calibration import KCAL
 from cbsflow.analysis.context import Context
 from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.ladder import Ladders
@@ -13,6 +12,7 @@ from cbsflow.analysis.recommendation import limit_from, recommended_limit
 from cbsflow.analysis.steps import steps_of
 from cbsflow.chemistry.ladders import LETTERS, is_ladder
 from cbsflow.chemistry.series import Ladder, combined
+from cbsflow.chemistry.units import KCAL
 from cbsflow.io.records import CalculationRecord, TermRecord
 
 # Scalar relativity converges like an SCF energy. Its bar is a share of it, and at least a floor.
@@ -76,7 +76,6 @@ def _less(ladder: Ladder, other: Ladder) -> Ladder:
 def _context_of_less(
     context: Context, other: Context, own: CalculationRecord, its: CalculationRecord
 ) -> Context:
-    """Its method is what the calibration calls such a term."""
     differing = {key for key in ("frozen_core", "relativity") if own.keys[key] != its.keys[key]}
     what = its.method
     if own.method == its.method and len(differing) == 1:
@@ -85,15 +84,13 @@ def _context_of_less(
         what = "another"
     outside, noise = context.outside or other.outside, max(context.noise, other.noise)
     series = "core" if what == "core" and context.family == "core-valence" else context.series
-    return replace(
-        context, method=f"{own.method}-{what}", series=series, outside=outside, noise=noise
-    )
+    return replace(context, less=what, series=series, outside=outside, noise=noise)
 
 
 def _best(ladder: Ladder, context: Context) -> Limit:
-    if context.method.endswith("-relativity"):
+    if context.less == "relativity":
         return _relativity(ladder, context)
-    if len(ladder.cardinals) == 1 and context.method.partition("-")[2] not in ("", "so2"):
+    if len(ladder.cardinals) == 1 and context.less:
         return limit_from(steps_of(ladder), ladder, context)
     return recommended_limit(ladder, context)
 

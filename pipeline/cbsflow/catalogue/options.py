@@ -68,9 +68,26 @@ class Correlated(Options):
     frozen: int = derived(0)  # orbitals
     cores: dict[str, int] | None = None  # by element, where they are not plain from their number
 
+    @property
+    def solver_arguments(self) -> dict[str, Any]:
+        """The others have gone into the reference."""
+        return {name: value for name, value in vars(self).items() if name != "cores"}
+
+    @property
+    def has_a_core_for_each_spin(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True)
 class Semicanonical(Correlated):
     """Of the methods that treat a restricted open shell in semicanonical orbitals."""
 
     rohf_core: str = key("restricted", one_of("restricted", "semicanonical"))
+
+    @property
+    def solver_arguments(self) -> dict[str, Any]:
+        return {name: x for name, x in super().solver_arguments.items() if name != "rohf_core"}
+
+    @property
+    def has_a_core_for_each_spin(self) -> bool:
+        return self.rohf_core == "semicanonical"

@@ -1,5 +1,8 @@
 """The periodic table: symbols, ground configurations and frozen cores."""
 
+import re
+from collections import Counter
+
 SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge
 As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy
 Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn""".split()  # noqa: SIM905
@@ -33,6 +36,15 @@ def covalent_radius(element: str) -> float:
     if z > NUMBERS["Xe"]:
         z = min(z - 18, NUMBERS["Y"]) if z <= NUMBERS["Lu"] else z - 32
     return _RADII[z - 1] / 100
+
+
+def parse_formula(formula: str) -> Counter[str]:
+    """The atoms of each element; none unless all of it is symbols and their counts."""
+    atoms: Counter[str] = Counter()
+    if re.fullmatch(r"([A-Z][a-z]?\d*)+", formula):
+        for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", formula):
+            atoms[element] += int(count or 1)
+    return atoms if atoms.keys() <= NUMBERS.keys() else Counter()
 
 
 def nuclear_charge(label: str) -> int:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-MP2, TRIPLES, PPL = "e_mp2", "e_triples", "e_ppl"  # what coupled cluster tells beside its energy
+# What coupled cluster tells beside its energy.
+MP2, TRIPLES, PPL = PARTS = "e_mp2", "e_triples", "e_ppl"
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,9 @@ class Ladder:
     noise: np.ndarray | float = 0.0  # 95 % half-widths of the energies themselves
     correlated_core: float = 0.0  # core orbitals that are not frozen
     warnings: tuple[str, ...] = ()  # for each cardinal, if there are any
-    parts: Mapping[str, np.ndarray] = field(default_factory=dict)  # MP2, TRIPLES, PPL; or NaN
+    parts: Mapping[str, np.ndarray] = field(default_factory=dict)  # those of PARTS, or NaN
     mp2: "Ladder | None" = None  # the same quantity in MP2, which may go on to larger bases
-    stalled: Mapping[int, str] = field(
-        default_factory=dict
-    )  # why a basis is no larger, by cardinal
+    stalled: Mapping[int, str] = field(default_factory=dict)  # why a basis is no larger
     drifting: frozenset[int] = frozenset()  # where ⟨S²⟩ is not what it was at the cardinal before
     members: tuple[tuple[float, "Ladder"], ...] = ()  # of a difference, with their coefficients
 

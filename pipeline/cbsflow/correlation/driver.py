@@ -21,7 +21,6 @@ def correlate(
     integrals = two_electron_integrals(
         reference.mol, reference.mu, method.products, choice, scratch
     )
-    arguments = {name: value for name, value in vars(options).items() if name != "cores"}
-    if arguments.pop("rohf_core", "") == "semicanonical":
+    if options.has_a_core_for_each_spin:
         reference = reference.with_a_core_for_each_spin(options.frozen)
-    return resolve(method.solver)(reference, integrals, **arguments)
+    return resolve(method.solver)(reference, integrals, **options.solver_arguments)

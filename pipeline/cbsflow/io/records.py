@@ -1,10 +1,11 @@
 """What is stored of a job and of a study. `store` writes these as JSON, and reads them back."""
 
 import math
-import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from cbsflow.chemistry.elements import parse_formula
 from cbsflow.chemistry.molecule import Molecule
 
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
@@ -75,11 +76,11 @@ class SystemRecord:
 
     @property
     def atoms(self) -> int:
-        return sum(int(count or 1) for count in re.findall(r"[A-Z][a-z]?(\d*)", self.formula))
+        return parse_formula(self.formula).total()
 
     @property
     def elements(self) -> list[str]:
-        return re.findall("[A-Z][a-z]?", self.formula)
+        return list(parse_formula(self.formula))
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,15 @@ class ScanRecord:
     mass: float = 0.0  # its reduced mass, in dalton
     is_difference: bool = False
     weight: float = 1.0  # the coefficient of the scanned system
+
+
+def climbing_together(
+    quantities: Collection[str], curves: Mapping[str, ScanRecord]
+) -> list[tuple[str, ...]]:
+    """Each by itself, but the points of a curve as one, so that it has no step."""
+    whole = [tuple(c.points) for c in curves.values() if all(p in quantities for p in c.points)]
+    on_curves = {point for points in whole for point in points}
+    return [(name,) for name in quantities if name not in on_curves] + whole
 
 
 @dataclass(frozen=True)

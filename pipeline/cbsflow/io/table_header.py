@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cbsflow.chemistry.ladders import parse_size
-from cbsflow.chemistry.series import MP2, PPL, TRIPLES
+from cbsflow.chemistry.series import MP2, PARTS
 from cbsflow.errors import InputError
 from cbsflow.io.sheet import Column, Sheet, key_of
 
@@ -28,7 +28,6 @@ _ENERGIES = {
     "e_triples": ("triples",),
     "e_ppl": ("ppl",),
 }
-_PARTS = (MP2, TRIPLES, PPL)
 
 
 class Source(NamedTuple):
@@ -130,7 +129,7 @@ def _by_energy(sheet: Sheet, others: dict[int, str], method: str) -> list[Source
     for sources in (ours, found):
         names = {source.energy for source in sources}
         if "e_total" in names or names >= {"e_scf", "e_corr"}:
-            return sources + [s for s in found if s.energy in _PARTS and s.energy not in names]
+            return sources + [s for s in found if s.energy in PARTS and s.energy not in names]
         if "e_scf" in names and key_of(method) in _ENERGIES["e_scf"]:
             return sources
     listed = ", ".join(repr(title) for title in others.values() if title) or "no energies"

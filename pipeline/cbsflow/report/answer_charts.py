@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cbsflow.analysis.curves import Curve as EnergyCurve
-from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.chemistry.units import KCAL
 from cbsflow.report.charts import Chart, Curve, Panel, mu_label
 
-_KCAL = PER_HARTREE["kcal_per_mol"]
 _MOST_NAMES = 40
 _SPREAD = 0.5  # of the room between two reactions, for the calculations side by side
 
@@ -26,12 +25,12 @@ def curve_charts(curves: Iterable[EnergyCurve]) -> Iterator[Chart]:
         scan, lines = own[0].scan, []
         for curve in own:
             label = "limit" if curve.cardinal is None else f"X = {curve.cardinal}"
-            energies, bars = _KCAL * curve.energies, curve.bars
+            energies, bars = KCAL * curve.energies, curve.bars
             if not scan.is_difference:  # its bars would be those of the total, and hide the shape
                 energies, bars = energies - np.nanmin(energies), None
             style = "s-k" if curve.cardinal is None else "o-"
             lines.append(
-                Curve(label, scan.values, energies, style, bars if bars is None else _KCAL * bars)
+                Curve(label, scan.values, energies, style, bars if bars is None else KCAL * bars)
             )
         what = "energy" if scan.is_difference else "above its lowest point"
         title = f"{name}: {_title(calculation, mu)}"

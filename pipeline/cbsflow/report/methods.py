@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from cbsflow import catalogue
 from cbsflow.chemistry.ladders import is_ladder
 from cbsflow.io.records import CalculationRecord, PlanRecord
 from cbsflow.io.wording import listed
@@ -113,7 +114,7 @@ def _basis(
 def _details(
     text: Paragraph, calculation: CalculationRecord, mus: list[float], open_shells: bool
 ) -> Iterator[str]:
-    keys, is_ci = calculation.keys, calculation.method in ("fci", "cipsi")
+    keys, is_ci = calculation.keys, catalogue.choices()[calculation.method].is_ci
     if finite := [f"{mu:g}" for mu in mus if math.isfinite(mu)]:
         functional = str(keys["functional"])
         yield (

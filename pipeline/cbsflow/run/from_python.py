@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from cbsflow.io.formats import to_text
 from cbsflow.io.spreadsheet import read_csv
 from cbsflow.report.answers import failures
 from cbsflow.run.rounds import Campaign
+from cbsflow.study.fields import as_text
 
 _REFUSED = 2  # the exit status
 
@@ -63,21 +64,12 @@ def run(
         raise InputError(f"{name!r} cannot name a results folder")
     with tempfile.TemporaryDirectory() as temporary:
         path = Path(temporary) / f"{name}.yaml"
-        path.write_text(to_text(_as_text(study), indent=1, ascii_only=False), encoding="utf-8")
+        path.write_text(to_text(as_text(study), indent=1, ascii_only=False), encoding="utf-8")
         try:
             return _run(path, Path.cwd(), flags, quiet)
         except InputError as error:
             plain = (re.sub(rf"^{re.escape(str(path))}(:\d+)?: ", "", p) for p in error.problems)
             raise InputError(*plain) from None
-
-
-def _as_text(value: object) -> object:
-    """As a study file has its values. None leaves a key at its default."""
-    if isinstance(value, Mapping):
-        return {str(key): _as_text(item) for key, item in value.items() if item is not None}
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return [_as_text(item) for item in value]
-    return str(value)
 
 
 def _run(path: Path, start: Path | None, flags: list[str], quiet: bool) -> Results:

@@ -72,7 +72,7 @@ def _one_stream() -> bool:
 
 def _table(plan: Plan, waiting: dict[str, Estimate]) -> list[str]:
     """By hand, since rich takes seconds over a table of thousands."""
-    users = {job.name: point for point in plan.points for job in point.jobs.values()}
+    users = plan.users()
     rows = [[*_WORDS, *_NUMBERS]]
     for name, job in plan.jobs.items():
         needs, point = plan.estimate(job), users.get(name)

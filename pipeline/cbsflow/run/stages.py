@@ -94,8 +94,9 @@ def draw_figures(folder: Path) -> None:
     shown = {point for scan in plan.curves.values() for point in scan.points}
     for reaction in (name for own in plan.references.values() for name in own):
         shown |= {reaction, *plan.differences.get(reaction, ())}
+    answers = answers_of(ladders, sums_of(every)) if plan.curves else {}
     kinds = [
-        list(curve_charts(curves_of(answers_of(ladders, sums_of(every)), plan.curves))),
+        list(curve_charts(curves_of(answers, plan.curves))),
         list(error_charts(read_csv(folder / "errors.csv"))),
         list(convergence_charts(ladder for ladder in ladders if ladder[1] not in shown)),
         list(selection_charts(dataset)),

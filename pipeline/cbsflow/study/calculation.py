@@ -15,18 +15,30 @@ from pydantic import (
 from cbsflow import catalogue
 from cbsflow.catalogue.method import Method, Request
 from cbsflow.catalogue.options import Options
-from cbsflow.chemistry.ladders import parse_cardinal
+from cbsflow.chemistry.ladders import cardinal_of, parse_cardinal
 from cbsflow.chemistry.molecule import FrozenCore
 from cbsflow.errors import InputError
 from cbsflow.io.geometry import parse_element
 from cbsflow.io.records import Json
 from cbsflow.io.text import parse_mu
 from cbsflow.io.values import at_least, flag
-from cbsflow.study.fields import Section, listed, numbers, reason_for, scalar, single, word_among
+from cbsflow.study.fields import (
+    Section,
+    as_text,
+    listed,
+    numbers,
+    reason_for,
+    scalar,
+    single,
+    word_among,
+)
 
 MAX_MU_VALUES = 200
 
 T = TypeVar("T")
+Cardinals = Annotated[
+    list[int] | None, BeforeValidator(lambda value: sorted(listed(value, parse_cardinal)))
+]
 
 
 def _mu_values(value: Any) -> list[float]:
@@ -56,9 +68,7 @@ class Calculation(Section, frozen=True):
 
     method: Annotated[str, word_among(*catalogue.choices())]
     basis: Annotated[dict[str, str], BeforeValidator(_basis)]
-    cardinals: Annotated[
-        list[int] | None, BeforeValidator(lambda value: sorted(listed(value, parse_cardinal)))
-    ] = None
+    cardinals: Cardinals = None
     mu: Annotated[list[float], BeforeValidator(_mu_values)] = Field([math.inf])
     frozen_core: Annotated[FrozenCore, BeforeValidator(_frozen_core)] = True
     systems: Annotated[list[str] | None, BeforeValidator(lambda value: listed(value, str))] = None
@@ -72,6 +82,12 @@ class Calculation(Section, frozen=True):
         """Those that are asked for, in the order in which a point's jobs are made."""
         possible = catalogue.methods_with(self.chosen)
         return [m for m in possible if not m.switch or getattr(self, m.switch)]
+
+    @property
+    def fixed_cardinal(self) -> int:
+        """That of a basis which is no ladder; 0 unless all its elements agree on one."""
+        own = set(map(cardinal_of, self.basis.values()))
+        return own.pop() if len(own) == 1 else 0
 
     def options(self, method: Method) -> Options:
         return method.options.from_keys(vars(self))
@@ -109,16 +125,9 @@ CalculationEntry: Any = _with_the_methods_keys()
 
 
 def calculation_from(keys: Mapping[str, object]) -> Calculation:
-    """From Python's values, in whatever basis. None leaves a key at its default."""
-
-    def text(value: object) -> object:
-        if isinstance(value, Mapping):
-            return {str(key): text(item) for key, item in value.items()}
-        return str(value)
-
-    given = {name: text(value) for name, value in keys.items() if value is not None}
+    """From Python's values, in whatever basis."""
     try:
-        return CalculationEntry.model_validate(given | {"basis": "given"})
+        return CalculationEntry.model_validate(as_text(keys) | {"basis": "given"})
     except ValidationError as invalid:
         raise InputError(
             *(

@@ -1,7 +1,7 @@
 """What the sections of a study file are made of. Every value arrives as text."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from pydantic import (
@@ -12,6 +12,15 @@ from pydantic import (
 
 from cbsflow.io.text import parse_number, suggest
 from cbsflow.io.values import one_of, positive
+
+
+def as_text(value: object) -> Any:
+    """Python's values as a study file has them. None leaves a key at its default."""
+    if isinstance(value, Mapping):
+        return {str(key): as_text(item) for key, item in value.items() if item is not None}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [as_text(item) for item in value]
+    return str(value)
 
 
 def scalar(value: Any) -> str:

@@ -40,9 +40,7 @@ class Plan:
     study: Study
     points: list[Point] = field(default_factory=list)
     paper_jobs: dict[str, Job] = field(default_factory=dict)
-    jobs: dict[str, Job] = field(
-        default_factory=dict
-    )  # by name; each follows the one that it needs
+    jobs: dict[str, Job] = field(default_factory=dict)  # by name, each after its source
     # By calculation, system and cardinal: the points that a target has thought of, or taken.
     tried: dict[tuple[str, str, int], Point] = field(default_factory=dict)
     _places: set[tuple[str, str, int, float]] = field(default_factory=set)
@@ -63,6 +61,10 @@ class Plan:
                 self._places.add(place)
                 self.points.append(point)
                 self.jobs |= {job.name: job for job in point.jobs.values()}
+
+    def users(self) -> dict[str, Point]:
+        """By job: the first point that needs it. A paper's own jobs have none."""
+        return {job.name: point for point in reversed(self.points) for job in point.jobs.values()}
 
     def estimate(self, job: Job) -> Estimate:
         if job.name not in self._estimates:
@@ -182,13 +184,11 @@ def _family(calculation: Calculation) -> str:
 
 
 def _cardinals(calculation: Calculation) -> list[int]:
-    names = calculation.basis.values()
-    if any(map(ladders.is_ladder, names)):
+    if any(map(ladders.is_ladder, calculation.basis.values())):
         if not calculation.cardinals:
             raise ValueError("a ladder of basis sets needs 'cardinals', such as [2, 3, 4]")
         return calculation.cardinals
-    own = {ladders.cardinal_of(name) for name in names}
-    fixed = [own.pop() if len(own) == 1 else 0]
+    fixed = [calculation.fixed_cardinal]
     if calculation.cardinals not in (None, fixed):
         raise ValueError("'cardinals' needs a basis with X for the cardinal, such as cc-pVXZ")
     return fixed

@@ -5,7 +5,7 @@ run that starts again makes the same ones.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -70,9 +70,9 @@ class Pursuit:
 
     def advance(self, weigh: Weigh) -> None:
         """Once all its jobs have ended: give each goal that is not met its next stage."""
-        wishes = [
-            wish for climb in self.climbs if not climb.ended for wish in self._wish(climb, weigh)
-        ]
+        wishes = filter(
+            None, [self._wish(climb, weigh) for climb in self.climbs if not climb.ended]
+        )
         # The widest bars come first, where the budget will not serve all.
         for _, climb, stages in sorted(wishes, key=lambda wish: -wish[0]):
             obstacles = []
@@ -85,8 +85,8 @@ class Pursuit:
                 failed = ["a job of its next step has failed"] * bool(climb.failed)
                 climb.ended, climb.stop = True, [*failed, *obstacles, "there is no larger basis"][0]
 
-    def _wish(self, climb: Climb, weigh: Weigh) -> Iterator[tuple[float, Climb, list[Stage]]]:
-        """Its bar and the stages that may follow, the best first; nothing if it has ended."""
+    def _wish(self, climb: Climb, weigh: Weigh) -> tuple[float, Climb, list[Stage]] | None:
+        """Its bar and the stages that may follow, the best first; None if it has ended."""
         bars = weigh(climb.goal, climb.stages[-1])
         while bars is None and len(climb.stages) > 1:
             climb.failed.append(climb.stages.pop())
@@ -97,7 +97,9 @@ class Pursuit:
             climb.ended = True
         else:
             stages = self._after(climb.goal, climb.stages[-1], bars)
-            yield bar, climb, [s for s in stages if not any(_holds(s, bad) for bad in climb.failed)]
+            sound = [s for s in stages if not any(_holds(s, bad) for bad in climb.failed)]
+            return bar, climb, sound
+        return None
 
     def _after(self, goal: Goal, stage: Stage, bars: Mapping[str, float]) -> list[Stage]:
         """Costs are the goal's own, whatever others share, so that its path depends on no other."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 
-from cbsflow.chemistry.ladders import cardinal_of
 from cbsflow.io.records import TermRecord
 from cbsflow.io.text import suggest
 from cbsflow.study.calculation import Calculation
@@ -65,5 +64,4 @@ def _term(study: Study, label: str, entry: TermEntry, written: Collection[str]) 
 
 
 def _cardinals(calculation: Calculation) -> set[int]:
-    own = set(map(cardinal_of, calculation.basis.values()))
-    return set(calculation.cardinals or (own if len(own) == 1 else [0]))
+    return set(calculation.cardinals or [calculation.fixed_cardinal])

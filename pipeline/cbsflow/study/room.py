@@ -22,7 +22,7 @@ class Misfit:
 
 def misfits(plan: Plan, waiting: Collection[str], memory_mb: float, holder: str) -> list[Misfit]:
     """`holder` is what has that memory, such as "this machine"."""
-    users = {job.name: point for point in plan.points for job in point.jobs.values()}
+    users = plan.users()
     found: list[Misfit] = []
     for name in (name for name in waiting if plan.estimate(plan.jobs[name]).fixed_mb > memory_mb):
         needs, point = plan.estimate(plan.jobs[name]), users.get(name)

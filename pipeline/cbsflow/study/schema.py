@@ -16,12 +16,11 @@ from pydantic import (
 
 from cbsflow import catalogue
 from cbsflow.analysis import schemes
-from cbsflow.chemistry.ladders import parse_cardinal
 from cbsflow.errors import InputError
 from cbsflow.io.text import parse_integer, parse_number, suggest
 from cbsflow.io.values import at_least, energy, flag, one_of, per_hartree, seconds
 from cbsflow.io.yamlfile import Document
-from cbsflow.study.calculation import CalculationEntry
+from cbsflow.study.calculation import CalculationEntry, Cardinals
 from cbsflow.study.fields import Section, listed, numbers, reason_for, scalar, single, word_among
 
 MAX_SCAN_POINTS = 500
@@ -113,9 +112,7 @@ class SetEntry(Section, frozen=True):
 class TermEntry(Section, frozen=True):
     calculation: Annotated[str, single(str)]
     minus: Annotated[str, single(str)] = ""
-    cardinals: Annotated[
-        list[int] | None, BeforeValidator(lambda value: sorted(listed(value, parse_cardinal)))
-    ] = None
+    cardinals: Cardinals = None
     scheme: Annotated[str, word_among(*schemes.NAMES)] = ""
 
 

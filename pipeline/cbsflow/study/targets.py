@@ -8,7 +8,7 @@ from cbsflow.analysis.context import Kind, kind_of
 from cbsflow.analysis.levels import CORE, RELATIVITY, VALENCE, Level, Stage, UsualBars, usual_bars
 from cbsflow.catalogue.job import Point
 from cbsflow.chemistry.elements import NUMBERS, SYMBOLS
-from cbsflow.io.records import TermRecord
+from cbsflow.io.records import TermRecord, climbing_together
 from cbsflow.study.calculation import CalculationEntry
 from cbsflow.study.plan import Plan, points_of, system_record
 
@@ -45,7 +45,7 @@ class Goal:
         study, last = self.plan.study, self.quantities[-1]
         if last not in study.differences:
             return Kind.TOTAL
-        return kind_of([(c, system_record(study.systems[s])) for s, c in self._terms(last).items()])
+        return kind_of([system_record(study.systems[s]) for s in self._terms(last)])
 
     @cached_property
     def is_diffuse(self) -> bool:
@@ -132,7 +132,4 @@ def goals_of(plan: Plan, target: str) -> list[Goal]:
     """For every difference of the study, or else for every system."""
     study = plan.study
     wanted = dict.fromkeys(study.differences or study.points_of(study.written))
-    curves = [tuple(c.points) for c in study.curves.values() if wanted.keys() >= set(c.points)]
-    on_curves = {point for points in curves for point in points}
-    alone = [(name,) for name in wanted if name not in on_curves]
-    return [Goal(plan, target, quantities) for quantities in alone + curves]
+    return [Goal(plan, target, own) for own in climbing_together(wanted, study.curves)]

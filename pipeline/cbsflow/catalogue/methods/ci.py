@@ -110,6 +110,7 @@ FCI = Method(
     prepare=_prepare_fci,
     tolerates=("pt2_max", "pt2_error", "max_determinants", "seed"),
     is_ci=True,
+    beyond_mp2=True,
 )
 CIPSI = replace(
     FCI,
