@@ -12,10 +12,13 @@ from pyscf import gto
 
 from cbsflow.catalogue import quantities as q
 from cbsflow.chemistry import ladders
+from cbsflow.chemistry.elements import NUMBERS, core_orbitals
 from cbsflow.chemistry.fitting import Products
+from cbsflow.cipsi import Options, solve
 from cbsflow.correction.energy import corrections
 from cbsflow.correction.interaction import determinant_interaction
 from cbsflow.correlation.cabs import cabs_singles
+from cbsflow.correlation.hamiltonian import correlation_problem
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.io.basis import complementary_basis, library_basis
 from cbsflow.io.geometry import Geometry
@@ -49,6 +52,13 @@ def cheap(geometry: Geometry) -> bool:
     return up_to(1, 2)(geometry) or (up_to(2, 1)(geometry) and geometry.multiplicity == 1)
 
 
+def few_electrons(geometry: Geometry) -> bool:
+    """Enough for CIPSI in quadruple zeta: atoms, and the smallest diatomic hydrides."""
+    numbers = [NUMBERS[atom.element] for atom in geometry.atoms]
+    valence = sum(z - 2 * core_orbitals(z) for z in numbers) - geometry.charge
+    return 1 < valence <= 8 - len(numbers) and (up_to(1, 1)(geometry) or numbers == [1, 1])
+
+
 def up_to(heavy: int, hydrogens: int) -> Callable[[Geometry], bool]:
     def small(geometry: Geometry) -> bool:
         light = sum(atom.element == "H" for atom in geometry.atoms)
@@ -73,6 +83,7 @@ long_range = partial(Run, "mp2", only=up_to(2, 3))
 SERIES = {
     "cc": [Run("ccsd(t)", CC, (2, 3, 4)), Run("mp2", CC, (5,), keys=FAST)],
     "aug-cc": [Run("ccsd(t)", AUG, (2,))],  # to see that our states are the table's
+    "aug-cc-cipsi": [Run("cipsi", AUG, (2, 3, 4), few_electrons)],
     "unseen-aug-cc": [
         Run("ccsd(t)", AUG, (2, 3, 4)),
         Run("mp2", AUG, (5,), keys=FAST),
@@ -129,6 +140,15 @@ def energies(mol: gto.Mole, run: Run) -> dict[str, float]:
     return {part.name: finding.number(part) for part in parts}
 
 
+def selected_ci(mol: gto.Mole) -> dict[str, float]:
+    """Extrapolated to full CI, with a frozen core."""
+    solved = direct.solve(mol, {"method": "cipsi"}, None, Scratch(MEMORY_MB))
+    frozen = solved.point.frozen
+    problem = correlation_problem(with_core_first(solved.reference, frozen), frozen)
+    result = solve(problem, Options(pt2_max=1e-3, natural_orbitals=True))
+    return {"e_scf": solved.reference.energy, "e_corr": result.extrapolated()[0]}
+
+
 def additions(mol: gto.Mole, method: str, names: dict[str, str]) -> dict[str, float]:
     """With a frozen core, from Hartree-Fock."""
     solved = direct.solve(mol, {"method": "mp2"}, None, Scratch(MEMORY_MB))
@@ -178,7 +198,7 @@ def compute(series: str, folder: Path) -> None:
                 mol, run.method, {e: basis_name(run, cardinal, e) for e in elements(geometry)}
             )
         else:
-            found = energies(mol, run)
+            found = selected_ci(mol) if run.method == "cipsi" else energies(mol, run)
         numbers = (found.get(column, math.nan) for column in COLUMNS)
         cells = ["" if math.isnan(number) else f"{number:.7f}" for number in numbers]
         with path.open("a") as table:

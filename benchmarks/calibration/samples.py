@@ -240,16 +240,35 @@ def samples(data: str, method: str) -> list[Sample]:
     ladders = {
         n: ladder_of(data, method, n) for n, limit in limits.items() if not math.isnan(limit)
     }
-    found = [
-        sample(group, terms, ladders, limits)
-        for group, every in quantities().items()
-        for terms in every
-        if ladders.keys() >= terms.keys()
-    ]
+    found = among(quantities(), ladders, limits)
     return found + (list(_dimers(method)) if data == "aug-cc" else [])
 
 
-def sample(
+def selected_ci_samples() -> list[Sample]:
+    """Their limit is CCSD(T)'s, and what CIPSI adds to that from X = 3 and 4, as X⁻³."""
+    ladders, limits = {}, {}
+    for name, rows in _read("aug-cc-cipsi").groupby("system"):
+        total = (rows["e_scf"] + rows["e_corr"]).to_numpy()
+        ladders[name] = Ladder(tuple(rows["cardinal"]), total, rows["e_scf"].to_numpy())
+        added = total[1:] - ladder_of("aug-cc", "ccsd(t)", name).at((3, 4)).total
+        limits[name] = limit_of("aug-cc", "ccsd(t)", name) + schemes.helgaker((3, 4), added)
+    ladders["H"], limits["H"] = ladder_of("aug-cc", "hf", "H"), limit_of("aug-cc", "hf", "H")
+    return among(quantities(), ladders, limits)
+
+
+def among(
+    groups: dict[str, list[Terms]], ladders: dict[str, Ladder | None], limits: dict[str, float]
+) -> list[Sample]:
+    """Those of the quantities whose species all have a ladder."""
+    return [
+        _sample(group, terms, ladders, limits)
+        for group, every in groups.items()
+        for terms in every
+        if all(map(ladders.get, terms))
+    ]
+
+
+def _sample(
     group: str, terms: Terms, ladders: dict[str, Ladder], limits: dict[str, float]
 ) -> Sample:
     whole = combined([(c, ladders[name]) for name, c in terms.items()])

@@ -5,7 +5,7 @@ atomization, the molecule. The species of data/unseen.xyz, which give the barrie
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -76,12 +76,7 @@ def unseen_samples(series: str, method: str) -> list[data.Sample]:
     names = [n for n, s in data.every_system().items() if s.charge in COVERED[series][1]]
     limits = {name: unseen_limit(method, name) for name in names}
     ladders = {n: data.ladder_of(series, method, n) for n in names if not np.isnan(limits[n])}
-    return [
-        data.sample(group, terms, ladders, limits)
-        for group, every in unseen_quantities().items()
-        for terms in every
-        if all(ladders.get(name) for name in terms)
-    ]
+    return data.among(unseen_quantities(), ladders, limits)
 
 
 def on_unseen(key: Key) -> pd.DataFrame:
@@ -99,14 +94,16 @@ def without_tight_d(key: Key) -> pd.DataFrame:
     light = [n for n, system in data.systems().items() if {*system.composition} <= FIRST_ROW]
     ladders = plain | {name: data.ladder_of(key.data, key.method, name) for name in light}
     limits = {name: data.limit_of(key.data, key.method, name) for name in ladders}
-    chosen = [
-        data.sample(group, terms, ladders, limits)
-        for group, every in data.quantities().items()
-        for terms in every
-        if all(map(ladders.get, terms)) and any(map(plain.get, terms))
-    ]
-    found = problem(key, chosen)
+    every = data.among(data.quantities(), ladders, limits)
+    found = problem(key, [sample for sample in every if any(map(plain.get, sample.terms))])
     return pd.DataFrame(tested(found, k, fitted(key)) for k in range(len(found.samples)))
+
+
+def on_selected_ci(key: Key) -> pd.DataFrame:
+    """CIPSI's ladders, each with the fit of CCSD(T) that has not seen its species."""
+    known, found = problem(key), problem(key, data.selected_ci_samples())
+    fold = cache(lambda names: fit(known, known.without(names)))
+    return pd.DataFrame(tested(found, k, fold(s.own_species)) for k, s in enumerate(found.samples))
 
 
 def summary(results: pd.DataFrame) -> pd.DataFrame:
@@ -123,24 +120,31 @@ def chosen_keys(series: str, method: str, forms: list[str]) -> Iterator[Key]:
             yield key
 
 
+def has_data(test: Callable[[Key], pd.DataFrame], key: Key) -> bool:
+    if test is on_unseen:
+        return key.y <= (3 if key.data == "cc" else 4)
+    if test is on_selected_ci:
+        return key.y == key.z <= 4
+    return test is cross_validated or key.z <= 4
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="*", default=[SHOWN[0]], help="as in calibration.csv")
     parser.add_argument("--method", default=SHOWN[1])
     parser.add_argument("--forms", nargs="+", default=["parts", "focal", "ppl"])
-    parser.add_argument("--unseen", action="store_true", help="for aug-cc, or cc up to Y = 3")
-    parser.add_argument("--plain", action="store_true", help="without the tight d function")
+    for flag, test, meaning in (
+        ("--unseen", on_unseen, "molecules that are in no fit; for aug-cc, or cc up to Y = 3"),
+        ("--plain", without_tight_d, "without the tight d function"),
+        ("--cipsi", on_selected_ci, "for aug-cc"),
+    ):
+        parser.add_argument(flag, dest="test", action="store_const", const=test, help=meaning)
     arguments = parser.parse_args()
-    test = (
-        on_unseen if arguments.unseen else without_tight_d if arguments.plain else cross_validated
-    )
+    test = arguments.test or cross_validated
     print("mean error, covered, and mean bar over mean error")
     for series in arguments.data:
-        for k, key in enumerate(chosen_keys(series, arguments.method, arguments.forms)):
-            if arguments.unseen and key.y > (3 if series == "cc" else 4):
-                continue
-            if arguments.plain and key.z > 4:
-                continue
+        every = chosen_keys(series, arguments.method, arguments.forms)
+        for k, key in enumerate(key for key in every if has_data(test, key)):
             table = summary(test(key))
             if not k:
                 print(
