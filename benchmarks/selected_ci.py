@@ -1,7 +1,8 @@
-"""CIPSI beside Arrow and qc-pyci: from an FCIDUMP to |E_PT2| ≈ 1 mEh, with an error of 2e-5 Eh.
+"""CIPSI beside Arrow and qc-pyci: from an FCIDUMP to the same E_PT2, with an error of 2e-5 Eh.
 
-All electrons, D2h, aug-cc-pVXZ, CISD natural orbitals. Each program is timed as a whole process.
-qc-pyci runs if it is installed, and Arrow if the path of its binary is given.
+In CISD natural orbitals; atoms with all electrons in D2h, and molecules with a frozen core. Each
+program is timed as a whole process. qc-pyci runs if it is installed, and Arrow if the path of its
+binary is given.
 """
 
 import argparse
@@ -18,42 +19,56 @@ from measure import Measured, call, measure
 
 
 class Case(NamedTuple):
-    atom: str
-    cardinal: int
-    nelec: tuple[int, int]
+    atoms: str
+    basis: str
+    nelec: tuple[int, int]  # those that are correlated
     eps_var: float  # the heat-bath threshold at which the peers reach the same E_PT2
     eps_pt: float = 2e-6
     pt2_max: float = 1e-3
+    group: str = "D2h"
 
 
+WATER = "O 0 0 0; H 0 0.7572 0.5865; H 0 -0.7572 0.5865"
+AMMONIA = "N 0 0 0; H 0.94 0 -0.38; H -0.44 0.86 -0.33; H -0.5 -0.78 -0.42"  # with no symmetry
 CASES = {
-    "O2": Case("O", 2, (5, 3), 1.3e-3),
-    "Ne2": Case("Ne", 2, (5, 5), 8.5e-4),
-    "O3": Case("O", 3, (5, 3), 5.7e-4),
-    "Ne3": Case("Ne", 3, (5, 5), 3.1e-4),
-    "O4": Case("O", 4, (5, 3), 4e-4),
-    "Ne5": Case("Ne", 5, (5, 5), 2e-4, 1e-6, 1.3e-3),
+    "O2": Case("O", "aug-cc-pvdz", (5, 3), 1.3e-3),
+    "Ne2": Case("Ne", "aug-cc-pvdz", (5, 5), 8.5e-4),
+    "O3": Case("O", "aug-cc-pvtz", (5, 3), 5.7e-4),
+    "Ne3": Case("Ne", "aug-cc-pvtz", (5, 5), 3.1e-4),
+    "O4": Case("O", "aug-cc-pvqz", (5, 3), 4e-4),
+    "Ne5": Case("Ne", "aug-cc-pv5z", (5, 5), 2e-4, 1e-6, 1.3e-3),
+    "H2O": Case(WATER, "aug-cc-pvdz", (4, 4), 3e-4, pt2_max=2e-3, group="C2v"),
+    "N2": Case("N 0 0 0; N 0 0 1.6", "cc-pvdz", (5, 5), 2.5e-4, pt2_max=4e-3),
+    "NH3": Case(AMMONIA, "cc-pvdz", (4, 4), 2e-4, pt2_max=2e-3, group="C1"),
 }
 
 
 def write_fcidump(name: str, path: str) -> None:
     import numpy as np
-    from pyscf import ci, gto, scf
+    from pyscf import ao2mo, ci, gto, mcscf, scf
     from pyscf.tools import fcidump
 
     case = CASES[name]
-    basis = f"aug-cc-pv{'  dtq5'[case.cardinal]}z"
     spin = case.nelec[0] - case.nelec[1]
-    mol = gto.M(atom=case.atom, basis=basis, spin=spin, symmetry="D2h", verbose=0)
-    mf = scf.RHF(mol).run()
-    density = np.reshape(ci.CISD(mf).run().make_rdm1(), (-1, mol.nao, mol.nao)).sum(axis=0)
-    irreps, rotation, filling = mf.get_orbsym(), np.zeros_like(density), np.zeros(mol.nao)
+    mol = gto.M(atom=case.atoms, basis=case.basis, spin=spin, symmetry=case.group, verbose=0)
+    mf, frozen = scf.RHF(mol).run(), mol.nelec[0] - case.nelec[0]
+    density = ci.CISD(mf, frozen=frozen).run().make_rdm1()
+    density = np.reshape(density, (-1, mol.nao, mol.nao)).sum(axis=0)[frozen:, frozen:]
+    irreps = (mf.get_orbsym() if case.group != "C1" else np.zeros(mol.nao, int))[frozen:]
+    rotation, filling = np.zeros_like(density), np.zeros(len(density))
     for irrep in set(irreps):
         (mine,) = np.nonzero(irreps == irrep)
         filling[mine], rotation[np.ix_(mine, mine)] = np.linalg.eigh(density[np.ix_(mine, mine)])
     order = np.argsort(-filling)
-    labels = [fcidump.ORBSYM_MAP["D2h"][irrep] for irrep in irreps[order]]
-    fcidump.from_mo(mol, path, mf.mo_coeff @ rotation[:, order], orbsym=labels, tol=1e-12, ms=spin)
+    labels = [fcidump.ORBSYM_MAP[case.group][irrep] for irrep in irreps[order]]
+    active = mf.mo_coeff[:, frozen:] @ rotation[:, order]
+    h1, constant = mcscf.CASCI(mf, len(order), case.nelec).get_h1eff(
+        np.hstack([mf.mo_coeff[:, :frozen], active])
+    )
+    eri = ao2mo.full(mol, active)
+    fcidump.from_integrals(
+        path, h1, eri, len(order), sum(case.nelec), constant, spin, labels, 1e-12
+    )
 
 
 def run_cbsflow(folder: Path, *options: object) -> tuple[Measured, dict]:
@@ -86,7 +101,7 @@ def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
         "eps_pt_psto": case.eps_pt,
         "target_error": 2e-5,
         "time_sym": case.nelec[0] == case.nelec[1],
-        "chem": {"point_group": "d2h"},
+        "chem": {"point_group": case.group.lower()},
     }
     with tempfile.TemporaryDirectory() as scratch:  # Arrow would reuse what it finds
         (Path(scratch) / "FCIDUMP").symlink_to(folder / "FCIDUMP")

@@ -7,6 +7,7 @@ dependencies:
   - python=3.11
   - ase>=3.23
   - basis_set_exchange>=0.11
+  - click>=8.1
   - h5py
   - jinja2>=3.1
   - matplotlib-base>=3.8
@@ -22,7 +23,6 @@ dependencies:
   - snakemake-minimal>=9.27
   - snakemake-executor-plugin-slurm>=2.8
   - threadpoolctl>=3
-  - typer>=0.15
   - xarray>=2024.6
   - pip
   - pip:

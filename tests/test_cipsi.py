@@ -1,11 +1,13 @@
 """CIPSI against PySCF's FCI, and its kernels against slow recomputations."""
 
+import contextlib
 import json
 import logging
 import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,17 +17,23 @@ from pyscf import ao2mo, fci, gto, mcscf, scf
 from pyscf.tools import fcidump
 
 from cbsflow import CbsflowWarning, InputError
+from cbsflow.catalogue.costs import BASE_MB
 from cbsflow.cipsi import (
     CipsiSolver,
     Options,
     cipsi,
-    driver,
     full_ci,
     make_problem,
     perturbation,
     read_fcidump,
+    rounds,
     solve,
 )
+from cbsflow.io import store
+from cbsflow.io.formats import write_arrays
+from cbsflow.run import job
+from cbsflow.run.task import Task
+from cbsflow.study.plan import make_plan
 from conftest import ROOT
 
 
@@ -44,8 +52,8 @@ def water():
     return integrals(mean_field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59", "6-31g"))
 
 
-def dense_fci(h1, eri, nelec):
-    """The lowest state with S = M_S, from PySCF's whole matrix, and its gap."""
+def pure_spectrum(h1, eri, nelec):
+    """The states with S = M_S, from PySCF's whole matrix."""
     n = len(h1)
     shape = [fci.cistring.num_strings(n, k) for k in nelec]
     units = np.eye(np.prod(shape)).reshape(-1, *shape)
@@ -54,11 +62,13 @@ def dense_fci(h1, eri, nelec):
     spins, vectors = np.linalg.eigh([fci.spin_op.contract_ss(u, n, nelec).ravel() for u in units])
     pure = vectors[:, spins < spins[0] + 0.5]
     energies, states = np.linalg.eigh(pure.T @ h @ pure)
-    return (
-        energies[0],
-        (pure @ states[:, 0]).reshape(shape),
-        np.append(energies, np.inf)[1] - energies[0],
-    )
+    return energies, (pure @ states).T.reshape(-1, *shape)
+
+
+def dense_fci(h1, eri, nelec):
+    """The lowest of them, and its gap."""
+    energies, states = pure_spectrum(h1, eri, nelec)
+    return energies[0], states[0], np.append(energies, np.inf)[1] - energies[0]
 
 
 @settings(max_examples=40)
@@ -133,7 +143,7 @@ def test_sampled_pt2_scatters_as_its_error_bar_says(monkeypatch):
     h1, eri, nelec, constant, irreps = water()
     seen = []
     monkeypatch.setattr(
-        driver, "Perturbation", lambda *a: seen.append(perturbation.Perturbation(*a)) or seen[-1]
+        rounds, "Perturbation", lambda *a: seen.append(perturbation.Perturbation(*a)) or seen[-1]
     )
     result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=1500)
     exact = exact_pt2(h1, eri, nelec, result.wave_function)[0]
@@ -217,19 +227,66 @@ def test_batches_change_nothing_and_the_memory_limit_is_said(monkeypatch):
     assert starved.stopped_by == "memory" and "memory" in starved.warning
 
 
+def test_a_job_that_cannot_fit_stops_with_its_best_estimate(project):
+    """With a retry to come it waits for that; the last stops at the limit. FCI is PySCF's."""
+    project.write("""
+systems: {H2O: {atoms: O 0 0 0; H 0 .76 .59; H 0 -.76 .59}}
+calculations: {c: {method: cipsi, basis: 6-31g, pt2_max: 1e-6}}
+""")
+    with contextlib.chdir(project.folder):
+        plan = make_plan(Path("study.yaml"))
+        for name, own in plan.jobs.items():
+            store.job_folder(name).write_spec(own.spec(plan.estimate(own)))
+        first, folder = map(store.job_folder, plan.jobs)
+        assert job.run(Task(first, 1000)) == 0
+        assert job.run(Task(folder, BASE_MB + 6, may_retry=True)) == 1
+        assert "no room" in folder.failure() and (folder.path / store.CHECKPOINT).exists()
+        assert job.run(Task(folder, BASE_MB + 6)) == 0
+        assert "expects about" in (folder.path / store.FORECAST).read_text()
+    project.compute()
+    row = project.table("energies.csv").iloc[0]
+    exact = mcscf.CASCI(mean_field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59", "6-31g"), 12, 8).kernel()[
+        0
+    ]
+    assert "limit on memory" in row["warning"] and "would take about" in row["warning"]
+    assert abs(row["e_total"] - exact) < row["e_uncertainty"] < abs(row["e_pt2"])
+
+
+def test_the_first_rounds_forecast_the_size():
+    told = []
+    result = cipsi(*water(), pt2_max=1e-4, on_forecast=lambda size, _: told.append(size))
+    assert told and np.all(abs(np.log(np.array(told) / result.rounds[-1].determinants)) < np.log(3))
+
+
+def test_a_checkpoint_of_the_first_release_is_resumed(tmp_path):
+    """It had one state, with each determinant's mirror image."""
+    problem, path = make_problem(*water()), tmp_path / "checkpoint.npz"
+    with pytest.warns(CbsflowWarning):
+        begun = solve(problem, Options(max_determinants=500))
+    psi, fingerprint = begun.wave_function, np.append(problem.fingerprint(), [0, 0])
+    arrays = {"orbitals": psi.orbitals, "dets": psi.dets, "coeff": psi.coeff, "densities": []}
+    arrays |= {"rounds": begun.rounds[:-1], "spin_penalty": 0.0, "keep_spin_complete": False}
+    write_arrays(path, fingerprint=fingerprint, **arrays)
+    resumed = solve(problem, Options(checkpoint=path))
+    assert resumed.rounds[len(begun.rounds) - 1][:2] == pytest.approx(
+        begun.rounds[-1][:2], abs=1e-5
+    )
+    assert resumed.e_total == pytest.approx(solve(problem).e_total, abs=1e-4)
+
+
 def test_a_checkpoint_is_resumed_or_redone_but_never_misused(tmp_path, monkeypatch, caplog):
     problem, path = make_problem(*water()), tmp_path / "checkpoint.npz"
     options = Options(checkpoint=path, natural_orbitals=True)
     whole = solve(problem, Options(natural_orbitals=True))
-    record = driver._Run.record
+    record = rounds.Run.record
 
     def interrupted(run, *arguments):
-        if run.options.checkpoint and len(run.progress.rounds) == 5:
+        if run.options.checkpoint and len(run.history) == 5:
             raise KeyboardInterrupt
         record(run, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(driver._Run, "record", interrupted)
+        patch.setattr(rounds.Run, "record", interrupted)
         solve(problem, options)
     with caplog.at_level(logging.INFO):
         assert solve(problem, options).rounds == whole.rounds
@@ -341,7 +398,7 @@ def test_labels_from_zero_need_not_hold_a_zero_and_every_permutation_may_be_list
 
 
 def test_kernels_compile_once_when_jobs_start_together(tmp_path):
-    code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
+    code = "from cbsflow.cipsi.determinants import *; print(key_table(np.array([2**40]))[0].sum())"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
     jobs = [
         subprocess.Popen([sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, text=True)
@@ -352,9 +409,17 @@ def test_kernels_compile_once_when_jobs_start_together(tmp_path):
     assert sum("data saved" in output for output in outputs) == 1
 
 
+def test_nodes_with_other_processors_share_no_file(tmp_path):
+    code = "from cbsflow.cipsi.determinants import *; print(key_table(np.array([2**40]))[0].sum())"
+    for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), **processor}
+        subprocess.run([sys.executable, "-c", code], env=env, check=True)
+    assert [path.suffix for path in tmp_path.rglob("*.nb?")] == [".nbc"] * 2
+
+
 def test_kernels_work_where_no_cache_can_be_written():
     """Numba is left only a place that it cannot write, as with a read-only package and home."""
-    code = "from cbsflow.cipsi.determinants import *; print(key_set(np.array([2**40])).sum())"
+    code = "from cbsflow.cipsi.determinants import *; print(key_table(np.array([2**40]))[0].sum())"
     env = os.environ | {
         "NUMBA_CACHE_DIR": "/dev/null/cache",
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",

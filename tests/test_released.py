@@ -5,7 +5,6 @@ import inspect
 from importlib import import_module
 
 import pytest
-import typer
 
 from cbsflow import catalogue, cli
 from cbsflow.study import schema
@@ -106,7 +105,7 @@ def test_functions_and_classes(module, name):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_and_flags(command):
-    parameters = typer.main.get_command(cli.app).commands[command].params
+    parameters = cli.app.commands[command].params
     assert {word for p in parameters for word in p.opts} >= set(COMMANDS[command].split())
 
 

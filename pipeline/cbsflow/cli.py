@@ -1,44 +1,35 @@
-"""The cbsflow command."""
+"""The cbsflow command. Each part imports what it needs, so that the others start quickly."""
 
+import gc
 import logging
 import math
 import sys
 import warnings
+from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from cbsflow import __version__
 from cbsflow.errors import CalculationError, CbsflowWarning, InputError, refuse
-from cbsflow.io import store
 from cbsflow.io.files import write_text
-from cbsflow.io.formats import to_text
-from cbsflow.io.records import SEPARATOR
-from cbsflow.io.spreadsheet import to_csv
-from cbsflow.io.text import parse_mu
-from cbsflow.run import workflow as flow
+from cbsflow.numerics.collector import seldom_collecting
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")]
+_PATH = click.Path(readable=False, path_type=Path)  # its reader says what is wrong with it
+option, flag = partial(click.option, show_default=True), partial(click.option, is_flag=True)
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"cbsflow {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
-) -> None:
+@click.group()
+@click.version_option(__version__, message="cbsflow %(version)s")
+def app() -> None:
     """Take molecules to the basis-set limit, with an error bar. Begin with `cbsflow init`."""
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path()) -> None:
+@click.argument("folder", type=_PATH, default=".")
+def init(folder: Path) -> None:
     """Write a commented study file and a geometry to start from."""
     names = ("study.yaml", "water.xyz")
     if taken := [folder / name for name in names if (folder / name).exists()]:
@@ -51,7 +42,8 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(
 
 
 @app.command()
-def plan(study: StudyPath) -> None:
+@click.argument("study", type=_PATH)
+def plan(study: Path) -> None:
     """Check a study, and show its cost, its warnings and its jobs."""
     from cbsflow.run.preview import print_plan
 
@@ -59,58 +51,56 @@ def plan(study: StudyPath) -> None:
 
 
 @app.command(context_settings={"allow_extra_args": True})
-def run(
-    context: typer.Context,
-    study: StudyPath,
-    cores: Annotated[
-        str | None, typer.Option("--cores", "-c", help="A number, or all (the default).")
-    ] = None,
-    profile: Annotated[
-        str | None, typer.Option(help="slurm, or any Snakemake profile by name or path.")
-    ] = None,
-    paths_from: Annotated[Path | None, typer.Option(hidden=True)] = None,
-) -> None:
+@click.argument("study", type=_PATH)
+@option("--cores", "-c", help="A number, or all (the default).")
+@option("--profile", help="slurm, or any Snakemake profile by name or path.")
+@option("--paths-from", type=_PATH, hidden=True)
+def run(study: Path, cores: str | None, profile: str | None, paths_from: Path | None) -> None:
     """Run a study, or go on with it. Snakemake's own flags may follow `--`."""
     from cbsflow.run.launch import launch
 
-    launch(study, cores, profile, context.args, paths_from)
+    launch(study, cores, profile, click.get_current_context().args, paths_from)
 
 
 @app.command()
 def clean() -> None:
     """Delete orbitals and checkpoints under results/. Finished energies stay, and stay valid."""
-    print(f"Freed {flow.clear_bulky_files() / 1e6:.1f} MB in {store.JOBS}.", file=sys.stderr)
+    from cbsflow.io.store import JOBS
+    from cbsflow.run.workflow import clear_bulky_files
+
+    print(f"Freed {clear_bulky_files() / 1e6:.1f} MB in {JOBS}.", file=sys.stderr)
 
 
 @app.command()
+@click.argument("table", type=_PATH)
+@option("--method", required=True, help="The method that gave them, such as ccsd(t).")
+@option("--basis", help="The ladder, such as aug-cc-pVXZ, unless the table names it.")
+@option("--mu", default="inf", help="Range separation, in 1/bohr.")
+@flag("--all-electron", help="No frozen core.")
+@flag("--corrected", help="A basis-set correction or F12 is in them.")
+@flag("--differences", help="They are energy differences, not totals.")
+@option("--unit", help="Of the table: hartree, mEh, kcal/mol, kJ/mol or eV.")
+@option("--reactions", type=_PATH, help="CSV: name, reaction. Their limits join the output.")
 def extrapolate(
-    table: Annotated[
-        Path,
-        typer.Argument(help="CSV: a row for each system and basis, or a column for each basis."),
-    ],
-    method: Annotated[str, typer.Option(help="The method that gave them, such as ccsd(t).")],
-    basis: Annotated[
-        str | None, typer.Option(help="The ladder, such as aug-cc-pVXZ, unless the table names it.")
-    ] = None,
-    mu: Annotated[str, typer.Option(help="Range separation, in 1/bohr.")] = "inf",
-    all_electron: Annotated[bool, typer.Option("--all-electron", help="No frozen core.")] = False,
-    corrected: Annotated[
-        bool, typer.Option("--corrected", help="A basis-set correction or F12 is in them.")
-    ] = False,
-    differences: Annotated[
-        bool, typer.Option("--differences", help="They are energy differences, not totals.")
-    ] = False,
-    unit: Annotated[
-        str | None, typer.Option(help="Of the table: hartree, mEh, kcal/mol, kJ/mol or eV.")
-    ] = None,
-    reactions: Annotated[
-        Path | None, typer.Option(help="CSV: name, reaction. Their limits join the output.")
-    ] = None,
+    table: Path,
+    method: str,
+    basis: str | None,
+    mu: str,
+    all_electron: bool,
+    corrected: bool,
+    differences: bool,
+    unit: str | None,
+    reactions: Path | None,
 ) -> None:
-    """Limits and error bars for energies from any other program, as CSV on standard output."""
+    """Limits and error bars for energies from any other program, as CSV on standard output.
+
+    TABLE is a CSV file with a row for each system and basis, or a column for each basis.
+    """
     from cbsflow.analysis.context import describe, method_word
     from cbsflow.analysis.foreign import basis_of, foreign_limits
+    from cbsflow.io.spreadsheet import to_csv
     from cbsflow.io.table import read_table
+    from cbsflow.io.text import parse_mu
     from cbsflow.io.values import per_hartree
 
     try:
@@ -124,26 +114,25 @@ def extrapolate(
 
 
 @app.command()
-def cipsi(
-    fcidump: Annotated[Path, typer.Argument(help="Integrals over restricted orbitals.")],
-    pt2_max: Annotated[float, typer.Option(help="Stop once |E_PT2| is below this, in Eh.")] = 1e-3,
-    pt2_error: Annotated[float, typer.Option(help="Standard error of the last E_PT2.")] = 2e-5,
-    max_determinants: Annotated[int, typer.Option(help="Stop at this size.")] = 2_000_000,
-    irrep: Annotated[int | None, typer.Option(help="Of the state, numbered as in ORBSYM.")] = None,
-    natural_orbitals: Annotated[
-        bool, typer.Option("--natural-orbitals", help="Take them from a cheap first pass.")
-    ] = False,
-    seed: int = 0,
-    threads: int = 1,
-    memory: Annotated[float, typer.Option(help="MB for the calculation's arrays.")] = math.inf,
-    checkpoint: Annotated[Path | None, typer.Option(help="Save here, and go on from it.")] = None,
-) -> None:
-    """Selected CI on an integral file, as JSON on standard output."""
+@click.argument("fcidump", type=_PATH)
+@option("--pt2-max", default=1e-3, help="Stop once |E_PT2| is below this, in Eh.")
+@option("--pt2-error", default=2e-5, help="Standard error of the last E_PT2.")
+@option("--max-determinants", default=2_000_000, help="Stop at this size.")
+@option("--irrep", type=int, help="Of the states, numbered as in ORBSYM.")
+@option("--roots", default=1, help="How many of the lowest states.")
+@flag("--natural-orbitals", help="Take them from a cheap first pass.")
+@option("--seed", default=0, help="Of the sampling.")
+@option("--threads", default=1, help="They do not change the result.")
+@option("--memory", "memory_mb", default=math.inf, help="MB for the calculation's arrays.")
+@option("--checkpoint", type=_PATH, help="Save here, and go on from it.")
+@seldom_collecting()
+def cipsi(fcidump: Path, irrep: int | None, **settings: Any) -> None:
+    """Selected CI on integrals over restricted orbitals, as JSON on standard output."""
     from cbsflow.cipsi import Options, read_fcidump, solve
+    from cbsflow.io.formats import to_text
+    from cbsflow.io.records import SEPARATOR
 
-    options = Options(
-        pt2_max, pt2_error, max_determinants, natural_orbitals, seed, threads, memory, checkpoint
-    )
+    options = Options(**settings)
     logging.getLogger("cbsflow").setLevel(logging.INFO)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CbsflowWarning)
@@ -160,3 +149,5 @@ def main() -> None:
         app()
     except (InputError, CalculationError, MemoryError, OSError) as error:
         refuse(error)
+    finally:
+        gc.freeze()  # else Python searches every object once more on its way out

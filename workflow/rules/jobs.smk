@@ -15,7 +15,7 @@ for rule_name, kinds in catalogue.rules().items():
         wildcard_constraints:
             job=job_pattern(kinds),
         # On a node, a retry would only have the same allocation; the run itself resubmits.
-        retries: 0 if workflow.remote_exec else 2
+        retries: 0 if workflow.remote_exec else needs.RETRIES
         group:
             needs.job_group
         conda:
@@ -25,6 +25,7 @@ for rule_name, kinds in catalogue.rules().items():
             mem_mb=job_memory,
             runtime=needs.job_minutes,
             serial=1,
+            retries_left=needs.retries_left,
         params:
             python=PYTHON,
             reserved=reserved_memory,
@@ -33,5 +34,5 @@ for rule_name, kinds in catalogue.rules().items():
             # Snakemake wipes the log at a retry; attempts.log keeps every one.
             "{params.python:q} cbsflow.run.job {params.folder:q}"
             " --memory {resources.mem_mb} --reserved {params.reserved}"
-            " --threads {threads} 2>&1"
+            " --threads {threads} --retries {resources.retries_left} 2>&1"
             " | tee -a {params.folder:q}/attempts.log > {log:q}"

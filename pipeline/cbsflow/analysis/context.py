@@ -25,6 +25,7 @@ COVERED = {
     "core-frozen": (FIRST_ROW, _NEUTRAL_OR_CATION),
 }
 _NAMES = r"(aug)?ccpv(x|\(x\+d\))z|ccpcvxz|def2xzvpp?"
+_CLOSED_SHELLS = ("", "A", "A'", "A1", "Ag")  # the irreps that one can have
 _MUS = {"mu0.5": (0.4, 0.6), "mu1": (0.9, 1.1)}  # about those of the data, in 1/bohr
 
 Species = Sequence[SystemRecord]
@@ -56,6 +57,7 @@ class Context:
     less: str = ""  # of a term: the method that is taken away; or "core", "relativity" or "another"
     series: str = ""  # the nearest ladder of the data, if it is not the family's
     outside: str = ""  # why the data do not cover it, beyond what the other fields tell
+    excited: bool = False  # it is of an excited state, or compares two states of one molecule
     plain_d: frozenset[str] = frozenset()  # those of Al to Cl whose Dunning set has no tight d
     noise: float = 0.0  # hartree; what `fast` or `fno` may do to a difference
 
@@ -131,11 +133,26 @@ def with_species(context: Context, species: Species) -> Context:
     """With the kind that they tell, and what of them the data lack."""
     if context.is_difference and species:
         context = replace(context, kind=kind_of(species))
+    context = replace(context, excited=_has_excited_state(species))
     return replace(context, outside=context.outside or next(_lacking(context, species), ""))
+
+
+def is_excitation(systems: Species) -> bool:
+    """Whether they are different states of one molecule."""
+    molecules = {(system.formula, system.charge) for system in systems}
+    states = {(system.multiplicity, system.irrep, system.root) for system in systems}
+    return len(molecules) == 1 < len(states)
+
+
+def _has_excited_state(systems: Species) -> bool:
+    open_singlets = (s for s in systems if s.multiplicity == 1 and s.irrep not in _CLOSED_SHELLS)
+    return any(open_singlets) or any(s.root > 1 for s in systems) or is_excitation(systems)
 
 
 def _lacking(context: Context, systems: Species) -> Iterator[str]:
     elements, charges = COVERED.get(context.series, (frozenset(NUMBERS), range(-99, 99)))
+    if context.excited:
+        yield "the data lack excited states"
     if others := {element for system in systems for element in system.elements} - elements:
         yield f"the data lack {', '.join(sorted(others, key=NUMBERS.__getitem__))} in this basis"
     for charge in {system.charge for system in systems}.difference(charges):

@@ -63,15 +63,15 @@ def _row(
     }
     row |= {**point.values, STATUS.name: "done"}
     warnings = [row.get(WARNING.name)]
+    system, calculation = plan.systems[point.system], plan.calculations[point.calculation]
     for kind, name in point.jobs.items():
         if result := results[name]:
-            row |= result.values
-            warnings.append(result.values.get(WARNING.name))
+            row |= (values := result.of_root(system.root))
+            warnings.append(values.get(WARNING.name))
         else:
             lost = [q.name for q in catalogue.every_method()[kind].gives if q.adds_to]
             row |= {**dict.fromkeys(lost, math.nan), STATUS.name: "failed"}
     _add_up(row, E_TOTAL)
-    system, calculation = plan.systems[point.system], plan.calculations[point.calculation]
     chosen = catalogue.choices()[calculation.method]
     finding = Finding(row, chosen, system.multiplicity, system.elements, calculation.keys)
     for kind in point.jobs:

@@ -102,7 +102,7 @@ def _cautious_bar(
     note = f"uncalibrated: {context.outside}" if context.outside else "uncalibrated"
     near = fitted or calibration.nearest(key)
     bar = near.half_width(signs_of(steps, bulk_of(ladder)), context.kind) if near else 0.0
-    if fitted and context.correction and context.is_difference:
+    if fitted and context.correction and context.is_difference and not context.excited:
         return _CAUTION_IF_CORRECTED * bar, note  # the correction adapts to what a basis lacks
     bar = max(CAUTION * bar, _share_of_the_steps(steps, context))
     if missed := _missed_core(steps, ladder, context):

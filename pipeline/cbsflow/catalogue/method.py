@@ -57,6 +57,7 @@ class Site:
     mu: float
     frozen: int
     cores: dict[str, int] | None = None
+    roots: int = 1  # that the study wants of this molecule, spin and irrep
 
     @property
     def correlated_electrons(self) -> int:

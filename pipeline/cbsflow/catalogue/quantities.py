@@ -1,9 +1,9 @@
 """The quantities of a study's dataset. A method may define more beside its entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from cbsflow.io.records import Value
+from cbsflow.io.records import OF_ROOT, Value
 
 HARTREE = "hartree"
 
@@ -24,6 +24,10 @@ class Quantity:
     in_differences: InDifferences = InDifferences.ABSENT
     everywhere: bool = False  # a point that has no job for it has the value 0
     in_report: bool = False  # the page's table of energies shows it
+
+    def of_root(self, root: int) -> "Quantity":
+        """As a job of several states stores it."""
+        return self if root == 1 else replace(self, name=f"{self.name}{OF_ROOT}{root}")
 
 
 Values = dict[Quantity, Value]
@@ -75,6 +79,7 @@ D1 = Quantity("d1", in_report=True)
 
 # Of configuration interaction.
 S2 = Quantity("s2")
+ROOT = Quantity("root", in_report=True)
 DETERMINANTS = Quantity("determinants", in_report=True)
 E_CORR_VARIATIONAL = Quantity("e_corr_variational", HARTREE)
 E_PT2 = Quantity("e_pt2", HARTREE, in_report=True)

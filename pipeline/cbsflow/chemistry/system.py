@@ -10,6 +10,7 @@ import numpy as np
 
 from cbsflow.chemistry.elements import (
     GHOST,
+    NUMBERS,
     covalent_radius,
     ground_configuration,
     nuclear_charge,
@@ -47,6 +48,7 @@ class System:
     multiplicity: int
     irrep: str = ""  # of the state, if the user names it
     anchor: tuple[Atom, ...] = ()  # along a scan: where its state is chosen, less ghosts
+    root: int = 1  # which of the states of that irrep and multiplicity, from the lowest
 
     @property
     def electrons(self) -> int:
@@ -87,6 +89,14 @@ class System:
         while (more := bonded[joined].any(axis=0)).sum() > joined.sum():
             joined = more
         return self.multiplicity == 1 and not joined.all()
+
+    @property
+    def may_be_excited(self) -> bool:
+        """Whether its state is named, or has more open shells than one would have by default."""
+        atoms, usual = self.without_ghosts().atoms, 1 + self.electrons % 2
+        if len(atoms) == 1 and (own := ground_configuration(NUMBERS[atoms[0].label], self.charge)):
+            usual = 1 + sum(unpaired_electrons(own))
+        return bool(self.irrep) or self.root > 1 or self.multiplicity != usual
 
     def moved_to(self, coords: np.ndarray) -> "System":
         places = zip(self.labels, coords.tolist(), strict=True)

@@ -1,4 +1,9 @@
-"""Determinants as lists of spin orbitals, their pairs of electrons, and their hash keys."""
+"""Determinants as lists of spin orbitals, their pairs of electrons, and their hash keys.
+
+A singlet has the same coefficient on a determinant and on its mirror image, in which α and β are
+exchanged. Only one of the two is then held, and both have one key. For any other state the mirror
+leaves every orbital where it is, so that each determinant is its own image.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,8 +13,9 @@ import numpy as np
 from cbsflow.numerics.compiled import inline, kernel
 
 PARTS = 16  # work is always cut in the same pieces, so that no sum depends on the threads
-BLOCK_BITS = 5  # the lowest bits of a key are kept free for a pair's block
+KEY_BITS = 62
 ALPHA_BETA, ALPHA_ALPHA, BETA_BETA = range(3)
+BLOCKS = 3 * 8
 
 
 class Pairs(NamedTuple):
@@ -20,10 +26,11 @@ class Pairs(NamedTuple):
     second: np.ndarray  # [pair] -> q
     block: np.ndarray  # [pair] -> 8 × its kind of spins + its irrep
     starts: np.ndarray  # [block] -> its first pair
-    codes: np.ndarray  # [p] -> random bits; a key is their XOR over the occupied orbitals
+    image: np.ndarray  # [pair] -> its mirror image
+    codes: np.ndarray  # [p] -> random bits of its own, and those of its image
 
 
-def make_pairs(irreps: np.ndarray) -> Pairs:
+def make_pairs(irreps: np.ndarray, mirrored: bool = False) -> Pairs:
     n = len(irreps)
     p, q = np.triu_indices(2 * n, 1)
     kind = np.select([q < n, p >= n], [ALPHA_ALPHA, BETA_BETA], ALPHA_BETA)
@@ -33,18 +40,82 @@ def make_pairs(irreps: np.ndarray) -> Pairs:
     p, q, block = p[order], q[order], block[order]
     number = np.zeros((2 * n, 2 * n), np.int32)
     number[p, q] = number[q, p] = np.arange(p.size)
-    codes = np.random.default_rng(2018).integers(1, 2 ** (63 - BLOCK_BITS), 2 * n) << BLOCK_BITS
-    starts = np.searchsorted(block, np.arange(25))
+    mirror = np.roll(np.arange(2 * n), n * mirrored)
+    codes = np.random.default_rng(2018).integers(1, 2**KEY_BITS, 2 * n)
     return Pairs(
-        number, p.astype(np.int16), q.astype(np.int16), block.astype(np.int8), starts, codes
+        number,
+        p.astype(np.int16),
+        q.astype(np.int16),
+        block.astype(np.int8),
+        np.searchsorted(block, np.arange(BLOCKS + 1)),
+        number[mirror[p], mirror[q]],
+        np.column_stack([codes, codes[mirror]]),
     )
 
 
-def keys_of(dets: np.ndarray, pairs: Pairs) -> np.ndarray:
-    keys = np.zeros(len(dets), np.int64)
-    for orbitals in dets.T:
-        keys ^= pairs.codes[orbitals]
-    return keys
+def is_mirrored(pairs: Pairs) -> bool:
+    return bool(pairs.codes[0, 0] != pairs.codes[0, 1])
+
+
+@inline
+def hashes_of(pairs: Pairs, det: np.ndarray) -> tuple[int, int]:
+    """The XOR of its orbitals' codes, and the same of its image."""
+    own = image = 0
+    for p in det:
+        own, image = own ^ pairs.codes[p, 0], image ^ pairs.codes[p, 1]
+    return own, image
+
+
+@inline
+def toggled(pairs: Pairs, hashes: tuple[int, int], p: int, q: int) -> tuple[int, int]:
+    """With the electrons p and q taken out, or put in."""
+    codes = pairs.codes
+    return hashes[0] ^ codes[p, 0] ^ codes[q, 0], hashes[1] ^ codes[p, 1] ^ codes[q, 1]
+
+
+@inline
+def key_from(hashes: tuple[int, int]) -> int:
+    return (hashes[0] + hashes[1]) & (2**KEY_BITS - 1)
+
+
+@inline
+def copies_from(hashes: tuple[int, int]) -> int:
+    """How many determinants one stands for."""
+    return 1 if hashes[0] == hashes[1] else 2
+
+
+@kernel
+def _identify(pairs: Pairs, dets: np.ndarray, keys: np.ndarray, copies: np.ndarray) -> None:
+    for d in range(len(dets)):
+        hashes = hashes_of(pairs, dets[d])
+        keys[d], copies[d] = key_from(hashes), copies_from(hashes)
+
+
+def identify(dets: np.ndarray, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """Their keys, and their copies."""
+    keys, copies = np.empty(len(dets), np.int64), np.empty(len(dets), np.int8)
+    _identify(pairs, np.ascontiguousarray(dets, np.int16), keys, copies)
+    return keys, copies
+
+
+def distinct(dets: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """The places of those that are no earlier one, nor its image."""
+    return np.sort(np.unique(identify(dets, pairs)[0], return_index=True)[1])
+
+
+def with_images(dets: np.ndarray, coeff: np.ndarray, pairs: Pairs) -> tuple[np.ndarray, ...]:
+    """Every determinant that these stand for, and the coefficients [root, determinant]."""
+    twice, n = identify(dets, pairs)[1] == 2, len(pairs.codes) // 2
+    images = np.roll((dets[twice] + n) % (2 * n), dets.shape[1] // 2, axis=1)
+    return np.concatenate([dets, images]), np.hstack([coeff, coeff[:, twice]])
+
+
+def carried_over(coeff: np.ndarray, keys: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Coefficients [root, key] at other keys, where they are zero if they were not known."""
+    found = np.zeros((len(coeff), len(others)))
+    _, here, there = np.intersect1d(others, keys, assume_unique=True, return_indices=True)
+    found[:, here] = coeff[:, there]
+    return found
 
 
 def cut(count: int, parts: int = PARTS) -> list[tuple[int, int]]:
@@ -102,13 +173,20 @@ def empty_table(count: int) -> np.ndarray:
     return np.zeros(1 << (2 * count + 1).bit_length(), np.int64)
 
 
+class KeyTable(NamedTuple):
+    slots: np.ndarray  # a key, or 0
+    places: np.ndarray  # [slot] -> where its key stood among those that were given
+
+
 @kernel
-def _insert(table: np.ndarray, keys: np.ndarray) -> None:
-    for key in keys:
-        table[slot_of(table, key)] = key
+def _insert(table: KeyTable, keys: np.ndarray) -> None:
+    for k in range(len(keys)):
+        slot = slot_of(table.slots, keys[k])
+        table.slots[slot], table.places[slot] = keys[k], k
 
 
-def key_set(keys: np.ndarray) -> np.ndarray:
-    table = empty_table(len(keys))
+def key_table(keys: np.ndarray) -> KeyTable:
+    slots = empty_table(len(keys))
+    table = KeyTable(slots, np.empty(len(slots), np.int32))
     _insert(table, keys)
     return table

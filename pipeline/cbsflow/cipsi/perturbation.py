@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cbsflow.cipsi.determinants import key_set
+from cbsflow.cipsi.determinants import is_mirrored, key_table
 from cbsflow.cipsi.sampling import (
     Estimate,
     cumulative_weights,
@@ -32,36 +32,37 @@ class Perturbation:
         seed: list[int],
         free_bytes: float,
     ) -> None:
-        pairs, elements, self.parallel, _ = space.machinery
-        self.seed, size = seed, len(space.dets)
+        """`wanted` counts a determinant and its image as two."""
+        pairs, elements, self.parallel = space.machinery
+        self.seed, inside, copies = seed, space.table.slots, 1 + is_mirrored(pairs)
         self.psi = psi = Psi(
-            pairs, elements, space.remnants, space.dets, space.keys, state.coeff, state.energy
+            pairs, elements, space.remnants, space.dets, space.copies, state.coeff, state.energy
         )
-        inside, self.cumulative = key_set(space.keys), cumulative_weights(psi, self.parallel)
+        self.cumulative = cumulative_weights(psi, self.parallel)
         i, j = np.triu_indices(space.dets.shape[1], 1)
         blocks = pairs.block[pairs.number[space.dets[0, i], space.dets[0, j]]]
-        paths, self.threshold = size * int(np.diff(pairs.starts)[blocks].sum()), 0.0
+        paths, self.threshold = space.size * int(np.diff(pairs.starts)[blocks].sum()), 0.0
         if paths > EXACT_PATHS:
             paths = max(PATHS_PER_DETERMINANT * wanted, FEWEST_PATHS)
             self.threshold = screening_threshold(
                 psi, self.cumulative, inside, paths, seed, self.parallel
             )
-        share = min(max(BYTES_PER_PATH * paths / max(free_bytes, 1), 1), MAX_BATCHES)
-        self.candidates, energy, norm = screen(
+        share = min(max(BYTES_PER_PATH * paths / copies / max(free_bytes, 1), 1), MAX_BATCHES)
+        self.candidates, sums = screen(
             psi,
             singles,
             inside,
             max(self.threshold, NEGLIGIBLE),
-            paths,
+            paths // copies,
             2 ** math.ceil(math.log2(share)),
-            int(CANDIDATES_PER_DETERMINANT * wanted) + 100,
+            int(CANDIDATES_PER_DETERMINANT * wanted / copies) + 100,
             self.parallel,
         )
         if self.threshold:
             evaluate_exactly(psi, self.candidates, self.parallel)
-            energy, norm = self.candidates.energy.sum(), np.sum(self.candidates.coeff**2)
-            self.excluded = key_set(np.concatenate([space.keys, self.candidates.keys]))
-        self.known = Estimate(float(energy), 0.0, float(norm))
+            sums = self.candidates.sums()
+            self.excluded = key_table(np.concatenate([space.keys, self.candidates.keys])).slots
+        self.known = Estimate(float(sums[0]), 0.0, float(sums[1]))
 
     def estimate(self, relative: float, absolute: float, stream: int) -> Estimate:
         """E_PT2 with a standard error below both bounds. Streams are independent."""

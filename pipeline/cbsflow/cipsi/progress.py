@@ -1,7 +1,7 @@
 """Where a run stands at the start of a round, in memory and in its checkpoint."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +18,18 @@ class Progress:
     fingerprint: np.ndarray
     orbitals: np.ndarray
     dets: np.ndarray
+    # The rest has an entry for each state that is followed, the wanted roots first.
     coeff: np.ndarray  # the guess for this round
-    rounds: list[Round] = field(default_factory=list)
-    densities: list[np.ndarray] = field(default_factory=list)
+    rounds: list[list[Round]]
+    densities: list[list[np.ndarray]]
     spin_penalty: float = 0.0
     keep_spin_complete: bool = False
+
+    def keep(self, states: list[int]) -> None:
+        """Only these, in this order."""
+        self.coeff = self.coeff[states]
+        self.rounds = [self.rounds[k] for k in states]
+        self.densities = [self.densities[k] for k in states]
 
     def save(self, path: Path) -> None:
         write_arrays(path, **vars(self))
@@ -38,16 +45,19 @@ def load_progress(path: Path, fingerprint: np.ndarray) -> Progress | None:
                     raise InputError(f"{path}: exists, and is not a checkpoint")
             log.warning("%s is damaged; starting afresh", path)
         return None
-    if not np.allclose(saved.get("fingerprint", np.inf), fingerprint, rtol=0, atol=1e-7):
+    its_own = saved.get("fingerprint", np.zeros(0))
+    if its_own.shape != fingerprint.shape or not np.allclose(its_own, fingerprint, 0, 1e-7):
         raise InputError(f"{path}: the checkpoint of another problem; delete it or name another")
-    log.info("going on from the checkpoint, with %d determinants", len(saved["dets"]))
+    log.info("going on from the checkpoint")
+    if saved["coeff"].ndim == 1:  # the first release followed one state
+        saved |= {name: saved[name][None] for name in ("coeff", "rounds", "densities")}
     return Progress(
         fingerprint,
         saved["orbitals"],
         saved["dets"],
         saved["coeff"],
-        [Round(int(size), *rest) for size, *rest in saved["rounds"].tolist()],
-        list(saved["densities"]),
+        [[Round(int(size), *rest) for size, *rest in own] for own in saved["rounds"].tolist()],
+        list(map(list, saved["densities"])),
         float(saved["spin_penalty"]),
         bool(saved["keep_spin_complete"]),
     )

@@ -1,14 +1,18 @@
 """What a run is asked, and what it answers. Energies are in hartree."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cbsflow.chemistry.ci_size import MAX_ROOTS
+from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.cipsi.wavefunction import WaveFunction
 from cbsflow.errors import InputError
+from cbsflow.io.wording import rounded
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,17 @@ class Options:
     memory_mb: float = math.inf  # for the arrays of the run, beyond the integrals that it is given
     checkpoint: Path | None = None
     round_densities: bool = False  # keep the one-body density matrices of every round
+    roots: int = 1  # how many of the lowest states
+    # Told after each round the size that the run is expected to end at, and its memory in MB.
+    on_forecast: Callable[[int, float], None] | None = None
+    stop_at_memory: bool = True  # or else raise MemoryError, to go on later with more
 
     def __post_init__(self) -> None:
         for name in ("pt2_error", "max_determinants", "threads", "memory_mb"):
             if not getattr(self, name) > 0:
                 raise InputError(f"{name} must be positive, but is {getattr(self, name)}")
+        if not 1 <= self.roots <= MAX_ROOTS:
+            raise InputError(f"roots must be from 1 to {MAX_ROOTS}, but is {self.roots}")
         for name in ("pt2_max", "seed"):
             if not getattr(self, name) >= 0:
                 raise InputError(f"{name} cannot be negative, but is {getattr(self, name)}")
@@ -43,10 +53,22 @@ class Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
+    """Of one state. That of the lowest also holds the others."""
+
     rounds: list[Round]
     wave_function: WaveFunction
     stopped_by: str  # pt2_max, max_determinants or memory
     round_densities: np.ndarray  # [round, spin, p, q]; empty unless asked for
+    forecast: int | None = None  # if it has stopped short, the size at which it would converge
+    excited: tuple["Result", ...] = ()
+
+    @property
+    def roots(self) -> list["Result"]:
+        """In rising order of energy."""
+        return [replace(self, excited=()), *self.excited]
+
+    def with_excited(self, others: Sequence["Result"]) -> "Result":
+        return replace(self, excited=tuple(others))
 
     @property
     def e_total(self) -> float:
@@ -59,8 +81,10 @@ class Result:
 
     @property
     def warning(self) -> str:
-        last = self.rounds[-1]
-        reached = f"at {last.determinants:,} determinants, with E_PT2 = {last.e_pt2:.2e} Eh"
+        size, pt2 = self.rounds[-1].determinants, min(r.rounds[-1].e_pt2 for r in self.roots)
+        reached = f"at {size:,} determinants, with E_PT2 = {pt2:.2e} Eh"
+        if self.forecast:
+            reached += f"; pt2_max would take about {rounded(self.forecast)}"
         return "" if self.converged else f"CIPSI reached its limit on {self.stopped_by} {reached}"
 
     def extrapolated(self) -> tuple[float, float]:
@@ -80,15 +104,30 @@ class Result:
         drift = max(abs(value - last), 0.05 * abs(x[-1]))
         return float(value), math.hypot(drift, 2 * np.linalg.norm(weights * errors))
 
+    @property
+    def uncertainty(self) -> float:
+        """The 95 % half-width of `e_total`, also where the run has stopped short."""
+        value, half_width = self.extrapolated()
+        return math.hypot(self.e_total - value, half_width)
+
     def summary(self) -> dict[str, Any]:
         """What `cbsflow cipsi` writes as JSON."""
+        roots = [
+            root._summary() | {"excitation_ev": PER_HARTREE["ev"] * (root.e_total - self.e_total)}
+            for root in self.roots
+        ]
+        return self._summary() | ({"roots": roots} if self.excited else {})
+
+    def _summary(self) -> dict[str, Any]:
         value, uncertainty = self.extrapolated()
         return {
             "e_total": self.e_total,
+            "e_total_uncertainty": self.uncertainty,
             **self.rounds[-1]._asdict(),
             "e_extrapolated": value,
             "e_extrapolated_uncertainty": uncertainty,
             "converged": self.converged,
             "stopped_by": self.stopped_by,
+            "forecast": self.forecast,
             "rounds": [entry._asdict() for entry in self.rounds],
         }

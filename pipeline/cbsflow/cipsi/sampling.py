@@ -11,9 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbsflow.cipsi.determinants import PARTS, cut, holds, replace_pair, slot_of
+from cbsflow.cipsi.determinants import (
+    PARTS,
+    cut,
+    hashes_of,
+    holds,
+    key_from,
+    replace_pair,
+    slot_of,
+    toggled,
+)
 from cbsflow.cipsi.matrix import CHUNK, path_weight
-from cbsflow.cipsi.selection import Psi, gap_of, numerator
+from cbsflow.cipsi.selection import Psi, gap_of, lookups, numerator
 from cbsflow.numerics.compiled import inline, kernel
 from cbsflow.numerics.threads import Parallel
 
@@ -27,6 +36,10 @@ class Estimate(NamedTuple):
     error: float
     norm: float  # Σ c_α²
 
+    @property
+    def renormalised(self) -> float:
+        return self.energy / (1 + self.norm)
+
 
 @kernel
 def _weigh(psi: Psi, out: np.ndarray, start: int, stop: int) -> None:
@@ -35,7 +48,7 @@ def _weigh(psi: Psi, out: np.ndarray, start: int, stop: int) -> None:
         for j in range(psi.dets.shape[1]):
             for i in range(j):
                 total += psi.elements.row_weight[psi.dets[d, i], psi.dets[d, j]]
-        out[d] = total * abs(psi.coeff[d])
+        out[d] = total * abs(psi.coeff[d]) * psi.copies[d]
 
 
 def cumulative_weights(psi: Psi, parallel: Parallel) -> np.ndarray:
@@ -59,7 +72,8 @@ def _propose(psi: Psi, cumulative: np.ndarray, draw: np.ndarray) -> tuple[int, i
     pairs, elements = psi.pairs, psi.elements
     d = _first_above(cumulative, 0, len(cumulative), draw[0] * cumulative[-1])
     det = psi.dets[d]
-    left = draw[1] * (cumulative[d] - (cumulative[d - 1] if d else 0.0)) / abs(psi.coeff[d])
+    left = draw[1] * (cumulative[d] - (cumulative[d - 1] if d else 0.0))
+    left /= abs(psi.coeff[d]) * psi.copies[d]
     i, j = 0, 1
     while left >= elements.row_weight[det[i], det[j]] and i + 2 < len(det):
         left -= elements.row_weight[det[i], det[j]]
@@ -79,16 +93,15 @@ def _propose(psi: Psi, cumulative: np.ndarray, draw: np.ndarray) -> tuple[int, i
 
 
 @inline
-def _outside_key(psi: Psi, excluded: np.ndarray, d: int, out: int, into: int) -> int:
-    """The key of the determinant that a path reaches, or 0 if there is none or it is excluded."""
-    pairs, key = psi.pairs, psi.keys[d]
-    r, s = pairs.first[out], pairs.second[out]
-    for p in (pairs.first[into], pairs.second[into]):
-        if p != r and p != s and holds(psi.dets[d], p, p):
-            return 0
-        key ^= pairs.codes[p]
-    key ^= pairs.codes[r] ^ pairs.codes[s]
-    return 0 if excluded[slot_of(excluded, key)] else key
+def _leads_outside(psi: Psi, excluded: np.ndarray, d: int, out: int, into: int) -> bool:
+    """Whether a path reaches a determinant, and one that is not excluded."""
+    pairs, det = psi.pairs, psi.dets[d]
+    r, s, p, q = pairs.first[out], pairs.second[out], pairs.first[into], pairs.second[into]
+    for orbital in (p, q):
+        if orbital != r and orbital != s and holds(det, orbital, orbital):
+            return False
+    key = key_from(toggled(pairs, toggled(pairs, hashes_of(pairs, det), r, s), p, q))
+    return not excluded[slot_of(excluded, key)]
 
 
 @kernel
@@ -97,7 +110,7 @@ def _outside_weights(
 ) -> None:
     for k in range(len(draws)):
         d, out, into, x = _propose(psi, cumulative, draws[k])
-        weights[k] = x if _outside_key(psi, inside, d, out, into) else 0.0
+        weights[k] = x if _leads_outside(psi, inside, d, out, into) else 0.0
 
 
 def screening_threshold(
@@ -135,17 +148,17 @@ def _sample(
     thinning: float,
     draws: np.ndarray,
     det: np.ndarray,
+    spare: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add to the sums of the energy, its square, the norm, and the hits."""
     pairs = psi.pairs
     for k in range(len(draws)):
         d, out, into, x = _propose(psi, cumulative, draws[k])
-        key = _outside_key(psi, excluded, d, out, into) if draws[k, 2] * thinning < x else 0
-        if key:
+        if draws[k, 2] * thinning < x and _leads_outside(psi, excluded, d, out, into):
             r, s, p, q = pairs.first[out], pairs.second[out], pairs.first[into], pairs.second[into]
             replace_pair(psi.dets[d], r, s, p, q, det)
-            coupling, weight = numerator(psi, det, key, thinning)
+            coupling, weight = numerator(psi, det, thinning, spare)
             gap = gap_of(psi, det)
             energy = -(coupling**2) / gap * cumulative[-1] / weight
             sums[0] += energy
@@ -173,7 +186,7 @@ def sample_remainder(
         mine, det = np.zeros(4), np.empty(psi.dets.shape[1], np.int16)
         for done in range(0, each, _DRAWS):
             draws = random.random((min(_DRAWS, each - done), 3))
-            _sample(psi, cumulative, excluded, thinning, draws, det, mine)
+            _sample(psi, cumulative, excluded, thinning, draws, det, lookups(psi), mine)
         return mine
 
     while True:

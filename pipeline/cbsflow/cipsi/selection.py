@@ -4,6 +4,7 @@ A path is one excitation of one determinant. Paths above a threshold on |V c| ar
 numerators ⟨α|H|Ψ⟩, which pick the candidates; those are then evaluated exactly.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,27 @@ import numpy as np
 from cbsflow.cipsi.determinants import (
     PARTS,
     Pairs,
+    copies_from,
     cut,
     empty_table,
+    hashes_of,
     holds,
+    key_from,
     parity_sign,
     replace_pair,
     slot_of,
+    toggled,
 )
 from cbsflow.cipsi.matrix import CHUNK, Elements, diagonal_energy, path_weight
-from cbsflow.cipsi.remnants import Remnants, remnant_key, signed
+from cbsflow.cipsi.remnants import (
+    Remnants,
+    bucket_of,
+    locate,
+    place_in_block,
+    same_remnant,
+    signed,
+    u,
+)
 from cbsflow.numerics.compiled import inline, kernel, prefetch
 from cbsflow.numerics.threads import Parallel
 
@@ -34,7 +47,7 @@ class Psi(NamedTuple):
     elements: Elements
     remnants: Remnants
     dets: np.ndarray
-    keys: np.ndarray
+    copies: np.ndarray
     coeff: np.ndarray
     energy: float
 
@@ -42,8 +55,13 @@ class Psi(NamedTuple):
 class Candidates(NamedTuple):
     dets: np.ndarray
     keys: np.ndarray
+    copies: np.ndarray
     coeff: np.ndarray  # first order: ⟨α|H|Ψ⟩ / (E_var − ⟨α|H|α⟩)
-    energy: np.ndarray  # second order, Giner et al., Eq. 44
+    energy: np.ndarray  # second order, Giner et al., Eq. 44; of one copy
+
+    def sums(self) -> np.ndarray:
+        """Σ e_α and Σ c_α², over every copy."""
+        return np.array([self.energy @ self.copies, self.coeff**2 @ self.copies])
 
     def strongest(self, count: int) -> "Candidates":
         """In falling order of importance; ties go by the key, whatever the order was."""
@@ -63,50 +81,66 @@ def gap_of(psi: Psi, det: np.ndarray) -> float:
 
 
 @inline
-def numerator(psi: Psi, det: np.ndarray, key: int, thinning: float) -> tuple[float, float]:
-    """⟨det|H|Ψ⟩, and if `thinning` is positive the weight with which sampling reaches `det`."""
+def numerator(psi: Psi, det: np.ndarray, thinning: float, spare: np.ndarray) -> tuple[float, float]:
+    """⟨det|H|Ψ⟩, and if `thinning` is positive the weight with which sampling reaches `det`.
+
+    `spare` is from `lookups`. Each pass starts the loads of the next, so that they overlap.
+    """
     pairs, remnants, elements = psi.pairs, psi.remnants, psi.elements
+    hashes, k = hashes_of(pairs, det), 0
     for j in range(len(det)):
         for i in range(j):
-            prefetch(remnants.directory, remnant_key(pairs, key, det[i], det[j]) >> remnants.shift)
-    for j in range(len(det)):
-        for i in range(j):
-            entry = remnants.directory[remnant_key(pairs, key, det[i], det[j]) >> remnants.shift]
-            prefetch(remnants.keys, entry)
-            prefetch(remnants.pair, entry)
-            prefetch(remnants.member, entry)
+            remnant = toggled(pairs, hashes, det[i], det[j])
+            its_bin, word, pair = locate(pairs, remnant, pairs.number[det[i], det[j]])
+            bucket = bucket_of(remnants, its_bin, word)
+            prefetch(remnants.directory, bucket)
+            spare[k, 0], spare[k, 1], spare[k, 2] = bucket, word, 2 * pair + ((i + j) & 1)
+            k += 1
+    for k in range(len(spare)):
+        entry = remnants.directory[u(spare[k, 0])]
+        prefetch(remnants.words, entry)
+        prefetch(remnants.member, entry)
     total = weight = 0.0
-    for j in range(len(det)):
-        for i in range(j):
-            remnant, pair = remnant_key(pairs, key, det[i], det[j]), pairs.number[det[i], det[j]]
-            bucket, row, part = remnant >> remnants.shift, elements.row[pair], 0.0
-            for entry in range(remnants.directory[bucket], remnants.directory[bucket + 1]):
-                if remnants.keys[entry] == remnant:
-                    other = remnants.pair[entry]
-                    term = elements.values[np.uint64(row + other)] * signed(
-                        psi.coeff, remnants.member[entry]
-                    )
-                    part += term
-                    if thinning > 0:
-                        x = path_weight(pairs, pair, other, term)
-                        weight += x * min(1.0, x / thinning)
-            total += part * parity_sign(i + j)
+    for k in range(len(spare)):
+        bucket, word, pair, part = u(spare[k, 0]), spare[k, 1], spare[k, 2] >> 1, 0.0
+        first = pair - place_in_block(word)
+        for entry in range(remnants.directory[bucket], remnants.directory[bucket + u(1)]):
+            if same_remnant(remnants.words[u(entry)], word):
+                other = first + place_in_block(remnants.words[u(entry)])
+                term = elements.values[u(elements.row[u(pair)] + other)]
+                term *= signed(psi.coeff, remnants.member[u(entry)])
+                part += term
+                if thinning > 0:
+                    x = path_weight(pairs, pair, other, term)
+                    weight += x * min(1.0, x / thinning)
+        total += part * parity_sign(spare[k, 2])
     return total, weight
+
+
+def lookups(psi: Psi) -> np.ndarray:
+    """Room for each pair of a determinant: its bucket, its word, and its number with its sign."""
+    return np.empty((math.comb(psi.dets.shape[1], 2), 3), np.int64)
 
 
 @inline
 def _record(
-    psi: Psi, d: int, out: int, into: int, value: float, sieve: "_Sieve", count: int
+    psi: Psi,
+    d: int,
+    remnant: tuple[int, int],
+    out: int,
+    into: int,
+    value: float,
+    sieve: "_Sieve",
+    count: int,
 ) -> int:
     """Keep a path if it leaves the space and belongs to this batch; returns the new count."""
     pairs = psi.pairs
-    r, s, p, q = pairs.first[out], pairs.second[out], pairs.first[into], pairs.second[into]
-    key = psi.keys[d] ^ pairs.codes[r] ^ pairs.codes[s] ^ pairs.codes[p] ^ pairs.codes[q]
+    key = key_from(toggled(pairs, remnant, pairs.first[into], pairs.second[into]))
     if (key >> 10) & (sieve.batches - 1) != sieve.batch or sieve.inside[slot_of(sieve.inside, key)]:
         return count
     if count < len(sieve.paths):
         path = sieve.paths[count]
-        path["key"], path["value"] = key, value * psi.coeff[d]
+        path["key"], path["value"] = key, value * psi.coeff[d] * psi.copies[d]
         path["parent"], path["out"], path["into"] = d, out, into
     return count + 1
 
@@ -124,20 +158,21 @@ class _Sieve(NamedTuple):
 @inline
 def _doubles(psi: Psi, d: int, least: float, sieve: _Sieve, count: int) -> int:
     pairs, elements, det = psi.pairs, psi.elements, psi.dets[d]
+    hashes = hashes_of(pairs, det)
     for j in range(len(det)):
         for i in range(j):
             if elements.row_largest[det[i], det[j]] <= least:
                 continue
-            out = pairs.number[det[i], det[j]]
+            out, remnant = pairs.number[det[i], det[j]], toggled(pairs, hashes, det[i], det[j])
             begin, end = pairs.starts[pairs.block[out]], pairs.starts[pairs.block[out] + 1]
             row, chunk = elements.row[out], elements.first_chunk[out]
             for c in range((end - begin + CHUNK - 1) // CHUNK):
-                if elements.chunk_largest[np.uint64(chunk + c)] <= least:
+                if elements.chunk_largest[u(chunk + c)] <= least:
                     continue
                 for into in range(begin + c * CHUNK, min(begin + (c + 1) * CHUNK, end)):
-                    value = elements.values[np.uint64(row + into)]
+                    value = elements.values[u(row + into)]
                     if abs(value) > least and not holds(det, pairs.first[into], pairs.second[into]):
-                        count = _record(psi, d, out, into, value, sieve, count)
+                        count = _record(psi, d, remnant, out, into, value, sieve, count)
     return count
 
 
@@ -145,8 +180,10 @@ def _doubles(psi: Psi, d: int, least: float, sieve: _Sieve, count: int) -> int:
 def _singles(psi: Psi, d: int, least: float, sieve: _Sieve, sums: np.ndarray, count: int) -> int:
     """Each is recorded as a move of its electron together with one that stays."""
     det, number = psi.dets[d], psi.pairs.number
+    hashes = hashes_of(psi.pairs, det)
     for i in range(len(det)):
         r, stays = det[i], det[0 if i else 1]
+        out, remnant = number[r, stays], toggled(psi.pairs, hashes, r, stays)
         for m in range(len(sums)):
             sums[m] = 0.0
         for k in det:
@@ -156,7 +193,7 @@ def _singles(psi: Psi, d: int, least: float, sieve: _Sieve, sums: np.ndarray, co
             p = sieve.partners[r, m]
             if abs(sums[m]) > least and not holds(det, p, p):
                 value = sums[m] if (r < stays) == (p < stays) else -sums[m]
-                count = _record(psi, d, number[r, stays], number[p, stays], value, sieve, count)
+                count = _record(psi, d, remnant, out, number[p, stays], value, sieve, count)
     return count
 
 
@@ -188,7 +225,8 @@ def _merge(
             count += 1
         found.coeff[place[slot]] += sign * path["value"]
     for k in range(count):
-        _perturb(psi, found, k, found.coeff[k])
+        found.copies[k] = copies_from(hashes_of(pairs, found.dets[k]))
+        _perturb(psi, found, k, found.coeff[k] / found.copies[k])
     return count
 
 
@@ -212,13 +250,13 @@ def _perturb(psi: Psi, found: Candidates, k: int, coupling: float) -> None:
 
 
 @kernel
-def _evaluate(psi: Psi, found: Candidates, start: int, stop: int) -> None:
+def _evaluate(psi: Psi, found: Candidates, spare: np.ndarray, start: int, stop: int) -> None:
     for k in range(start, stop):
-        _perturb(psi, found, k, numerator(psi, found.dets[k], found.keys[k], 0.0)[0])
+        _perturb(psi, found, k, numerator(psi, found.dets[k], 0.0, spare)[0])
 
 
 def evaluate_exactly(psi: Psi, found: Candidates, parallel: Parallel) -> None:
-    parallel(lambda part: _evaluate(psi, found, *part), cut(len(found.keys)))
+    parallel(lambda part: _evaluate(psi, found, lookups(psi), *part), cut(len(found.keys)))
 
 
 def single_excitations(
@@ -248,8 +286,8 @@ def screen(
     batches: int,
     keep: int,
     parallel: Parallel,
-) -> tuple[Candidates, float, float]:
-    """The `keep` strongest candidates, and Σ e_α and Σ c_α² over all that the paths reach."""
+) -> tuple[Candidates, np.ndarray]:
+    """The `keep` strongest candidates, and the sums over all that the paths reach."""
     kept: list[Candidates] = []
     sums = np.zeros(2)
     for batch in range(batches):
@@ -264,23 +302,24 @@ def screen(
             _sort_by_part(paths[:count], ordered, starts)
             return np.split(ordered, starts[1:-1])
 
-        def merge(pieces: tuple[np.ndarray, ...]) -> tuple[Candidates, list[float]]:
+        def merge(pieces: tuple[np.ndarray, ...]) -> tuple[Candidates, np.ndarray]:
             found = _merged(psi, pieces)
-            totals = [found.energy.sum(), found.coeff @ found.coeff]
             # Keys are random, so each part holds about its share of the strongest.
-            return found.strongest(int(1.2 * keep / (PARTS * batches)) + 200), totals
+            return found.strongest(int(1.2 * keep / (PARTS * batches)) + 200), found.sums()
 
         for found, totals in parallel(merge, zip(*parallel(collect, range(PARTS)), strict=True)):
             kept.append(found)
             sums += totals
     joined = Candidates(*map(np.concatenate, zip(*kept, strict=True)))
-    return joined.strongest(keep), float(sums[0]), float(sums[1])
+    return joined.strongest(keep), sums
 
 
 def _merged(psi: Psi, pieces: tuple[np.ndarray, ...]) -> Candidates:
     paths = np.concatenate([piece.view(np.uint8) for piece in pieces]).view(_PATH)
     size, table = len(paths), empty_table(len(paths))
     dets = np.empty((size, psi.dets.shape[1]), np.int16)
-    found = Candidates(dets, np.empty(size, np.int64), *np.empty((2, size)))
+    found = Candidates(
+        dets, np.empty(size, np.int64), np.empty(size, np.int8), *np.empty((2, size))
+    )
     count = _merge(psi, paths, table, np.empty(len(table), np.int32), found)
     return Candidates(*(array[:count] for array in found))

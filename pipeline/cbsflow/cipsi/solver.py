@@ -1,5 +1,6 @@
 """CIPSI as one function, and as a solver for PySCF's CASCI."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,20 +21,23 @@ def cipsi(
     irrep: int | None = None,
     **options: Any,
 ) -> Result:
-    """The lowest state with S = M_S. `make_problem` and `Options` explain the arguments."""
+    """The lowest states with S = M_S. `make_problem` and `Options` explain the arguments."""
     return solve(make_problem(h1, eri, nelec, constant, irreps, irrep), Options(**options))
 
 
 class CipsiSolver:
-    """`casci.fcisolver = CipsiSolver(pt2_max=1e-4)`; `casci.ci` is then the Result."""
+    """`casci.fcisolver = CipsiSolver(pt2_max=1e-4)`; `casci.ci` is then the Result.
 
-    nroots = 1
+    With `nroots` above 1, it and the energy are lists.
+    """
+
     orbsym: Any = None  # PySCF sets these two for a molecule with symmetry
     wfnsym: Any = None
     converged = False
 
-    def __init__(self, **options: Any) -> None:
-        self.options = Options(**options)
+    def __init__(self, nroots: int = 1, **options: Any) -> None:
+        self.options = Options(roots=options.pop("roots", nroots), **options)
+        self.nroots = self.options.roots
 
     def kernel(
         self,
@@ -44,16 +48,19 @@ class CipsiSolver:
         ci0: Any = None,
         ecore: float = 0.0,
         **_: Any,
-    ) -> tuple[float, Result]:
-        if self.nroots != 1 or isinstance(self.wfnsym, str):
-            raise InputError("CipsiSolver finds one state, and takes wfnsym as PySCF's number")
+    ) -> tuple[Any, Any]:
+        if isinstance(self.wfnsym, str):
+            raise InputError("CipsiSolver takes wfnsym as PySCF's number")
         irreps = irrep = None
         if self.orbsym is not None:  # PySCF adds tens to the D2h labels of a linear molecule
             irreps = np.asarray(self.orbsym) % 10
             irrep = None if self.wfnsym is None else self.wfnsym % 10
-        result = solve(make_problem(h1, eri, nelec, ecore, irreps, irrep), self.options)
+        problem = make_problem(h1, eri, nelec, ecore, irreps, irrep)
+        result = solve(problem, replace(self.options, roots=self.nroots))
         self.converged = result.converged
-        return result.e_total, result
+        if self.nroots == 1:
+            return result.e_total, result
+        return np.array([root.e_total for root in result.roots]), result.roots
 
     def make_rdm1s(self, ci: Result, norb: int, nelec: Any) -> tuple[np.ndarray, np.ndarray]:
         alpha, beta = ci.wave_function.one_body()

@@ -1,79 +1,100 @@
 """S² in a space of determinants, and spaces that it does not lead out of."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
-from cbsflow.cipsi.determinants import Pairs, holds, keys_of, replace_pair
+from cbsflow.cipsi.determinants import (
+    KeyTable,
+    Pairs,
+    cut,
+    hashes_of,
+    holds,
+    is_mirrored,
+    key_from,
+    replace_pair,
+    slot_of,
+    toggled,
+)
 from cbsflow.numerics.compiled import kernel
+from cbsflow.numerics.threads import Parallel
 
 
 @kernel
-def _exchange(
-    dets: np.ndarray, n: int, source: np.ndarray, out: np.ndarray, signs: np.ndarray
-) -> int:
-    """Count, and write if there is room, each exchange of an unpaired α with an unpaired β."""
-    count = 0
-    for d in range(len(dets)):
-        det = dets[d]
-        for p in det:
-            if p >= n or holds(det, p + n, p + n):
-                continue
-            for q in det:
-                if q >= n and not holds(det, q - n, q - n):
-                    if len(out):
-                        source[count] = d
-                        signs[count] = replace_pair(det, p, q, q - n, p + n, out[count])
-                    count += 1
-    return count
-
-
-def _exchanges(dets: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    count = 0
-    for _ in range(2):
-        source, signs = np.empty(count, np.int32), np.empty(count, np.int8)
-        out = np.empty((count, dets.shape[1]), np.int16)
-        count = _exchange(dets, n, source, out, signs)
-    return source, out, signs
-
-
-def _unpaired_beta(dets: np.ndarray, n: int) -> np.ndarray:
-    doubly = np.count_nonzero(np.diff(np.sort(dets % n, axis=1), axis=1) == 0, axis=1)
-    return np.count_nonzero(dets[0] >= n) - doubly
-
-
-class SpinExcess:
-    """S² − M_S(M_S + 1) = S₋S₊ on the space: zero for S = M_S, and at least 2 for any other S."""
-
-    def __init__(self, dets: np.ndarray, keys: np.ndarray, pairs: Pairs) -> None:
-        n = len(pairs.codes) // 2
-        self.diagonal = _unpaired_beta(dets, n).astype(float)
-        source, flipped, signs = _exchanges(dets, n)
-        wanted, order = keys_of(flipped, pairs), np.argsort(keys)
-        target = order[np.searchsorted(keys[order], wanted) % len(keys)]
-        inside = keys[target] == wanted
-        self.source, self.target, self.signs = source[inside], target[inside], signs[inside]
-
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
-        exchanged = np.bincount(self.source, self.signs * vector[self.target], len(vector))
-        return self.diagonal * vector - exchanged
-
-
-def spin_complete(dets: np.ndarray, pairs: Pairs, wanted: int, limit: int) -> np.ndarray:
-    """Every arrangement of the spins over the leading determinants' spatial occupations.
-
-    Takes occupations in the order of `dets` until there are `wanted`, but not beyond `limit`.
-    """
+def _excess(
+    pairs: Pairs,
+    dets: np.ndarray,
+    table: KeyTable,
+    vector: np.ndarray,
+    out: np.ndarray,
+    spare: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Each unpaired β gives 1, and −1 for each unpaired α that it can change places with."""
     n = len(pairs.codes) // 2
-    occupation = pairs.codes[dets % n].sum(axis=1)
-    found = dets[np.sort(np.unique(occupation, return_index=True)[1])]
-    excess = np.count_nonzero(dets[0] < n) - np.count_nonzero(dets[0] >= n)
-    arrangements = np.array([math.comb(2 * b + excess, b) for b in range(dets.shape[1])], float)
-    totals = np.cumsum(arrangements[_unpaired_beta(found, n)])
-    count = min(np.searchsorted(totals, wanted) + 1, np.searchsorted(totals, limit, side="right"))
-    found = fresh = found[:count]
-    while len(fresh):
-        both = np.concatenate([found, _exchanges(fresh, n)[1]])
-        first = np.sort(np.unique(keys_of(both, pairs), return_index=True)[1])
-        found, fresh = both[first], both[first[len(found) :]]
-    return found
+    for d in range(start, stop):
+        det, total = dets[d], 0.0
+        hashes = hashes_of(pairs, det)
+        for q in det:
+            if q < n or holds(det, q - n, q - n):
+                continue
+            total += vector[d]
+            for p in det:
+                if p < n and not holds(det, p + n, p + n):
+                    other = toggled(pairs, toggled(pairs, hashes, p, q), q - n, p + n)
+                    slot = slot_of(table.slots, key_from(other))
+                    if table.slots[slot]:
+                        sign = replace_pair(det, p, q, q - n, p + n, spare)
+                        total -= sign * vector[table.places[slot]]
+        out[d] = total
+
+
+def spin_excess(
+    pairs: Pairs, dets: np.ndarray, table: KeyTable, vector: np.ndarray, parallel: Parallel
+) -> np.ndarray:
+    """S₋S₊ = S² − M_S(M_S + 1) on a vector: zero for S = M_S, and at least 2 for any other S."""
+    out, parts = np.empty(len(dets)), cut(len(dets), min(len(dets) // 1000 + 1, 16))
+    parallel(lambda part: _excess(pairs, dets, table, vector, out, dets[0].copy(), *part), parts)
+    return out
+
+
+def unpaired_beta(dets: np.ndarray, n: int) -> np.ndarray:
+    doubly = np.count_nonzero(np.diff(np.sort(dets % n, axis=1), axis=1) == 0, axis=1)
+    return np.count_nonzero(dets[:1] >= n) - doubly
+
+
+def occupation_keys(dets: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """The same for all that differ only in the spins of their open shells."""
+    return pairs.codes[dets % (len(pairs.codes) // 2), 0].sum(axis=1)
+
+
+def arrangements(dets: np.ndarray, n: int) -> np.ndarray:
+    """How many determinants have the spatial occupation of each."""
+    excess = np.count_nonzero(dets[:1] < n) - np.count_nonzero(dets[:1] >= n)
+    counts = [math.comb(2 * beta + excess, beta) for beta in range(dets.shape[1])]
+    return np.array(counts, float)[unpaired_beta(dets, n)]
+
+
+def leading_occupations(dets: np.ndarray, pairs: Pairs, wanted: float, limit: float) -> np.ndarray:
+    """One determinant of each, in their order, until they stand for `wanted`, within `limit`."""
+    found = dets[np.sort(np.unique(occupation_keys(dets, pairs), return_index=True)[1])]
+    totals = np.cumsum(arrangements(found, len(pairs.codes) // 2))
+    return found[: min(totals.searchsorted(wanted) + 1, totals.searchsorted(limit, "right"))]
+
+
+def spin_complete(occupations: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Every arrangement of the spins over those of these determinants, which must all differ."""
+    n, found = len(pairs.codes) // 2, [occupations[:0]]
+    betas = unpaired_beta(occupations, n)
+    for beta in np.unique(betas).tolist():
+        spatial = np.sort(occupations[betas == beta] % n, axis=1)
+        repeats = np.diff(spatial, axis=1, prepend=-1) == 0
+        closed = spatial[repeats].reshape(len(spatial), -1)
+        single = spatial[~(repeats | np.roll(repeats, -1, axis=1))].reshape(len(spatial), -1)
+        # Of a determinant and its image, the one whose first open shell is α.
+        for down in combinations(range(is_mirrored(pairs), single.shape[1]), beta):
+            shift = n * np.isin(np.arange(single.shape[1]), down)
+            found.append(np.sort(np.hstack([closed, closed + n, single + shift]), axis=1))
+    return np.concatenate(found).astype(np.int16)

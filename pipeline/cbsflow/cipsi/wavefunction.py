@@ -5,8 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbsflow.cipsi.determinants import ALPHA_BETA, BLOCK_BITS, keys_of, make_pairs
-from cbsflow.cipsi.remnants import Remnants, find_groups, index_remnants, signed
+from cbsflow.cipsi.determinants import ALPHA_BETA, make_pairs
+from cbsflow.cipsi.remnants import (
+    Remnants,
+    find_groups,
+    index_remnants,
+    place_in_block,
+    shares_of_bins,
+    signed,
+)
 from cbsflow.numerics.compiled import kernel
 from cbsflow.numerics.threads import serial
 
@@ -23,7 +30,9 @@ class WaveFunction:
     def one_body(self) -> np.ndarray:
         """[spin, p, q]: ⟨a†_p a_q⟩."""
         n, pairs = len(self.irreps), make_pairs(self.irreps)
-        less_one = (keys_of(self.dets, pairs)[:, None] ^ pairs.codes[self.dets]).ravel()
+        codes = pairs.codes[self.dets, 0]
+        codes ^= np.bitwise_xor.reduce(codes, axis=1, keepdims=True)
+        less_one = codes.ravel()
         density = np.zeros((2 * n, 2 * n))
         _one_body(self.dets, self.coeff, less_one, np.argsort(less_one), density)
         return self.orbitals @ np.array([density[:n, :n], density[n:, n:]]) @ self.orbitals.T
@@ -50,16 +59,28 @@ class WaveFunction:
                 found.append(self.orbitals @ geminals @ self.orbitals.T)
         return np.concatenate(found)
 
+    def singlet_pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each irrep: pairs p ≥ q of the determinants' own orbitals, and Γ between them.
+
+        The on-top pair density is 2 Σ φ_p φ_q Γ φ_r φ_s. It is the same for every M_S.
+        """
+        for p, q, block in self._opposite_spin_blocks():
+            place = {pair: k for k, pair in enumerate(zip(p.tolist(), q.tolist(), strict=True))}
+            (own,) = np.nonzero(p >= q)
+            swapped = np.array([place[q[k], p[k]] for k in own], int)
+            share = np.where(own == swapped, 0.5, 1.0)
+            rows = share[:, None] * (block[own] + block[swapped])
+            yield p[own], q[own], share * (rows[:, own] + rows[:, swapped])
+
     def _opposite_spin_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each irrep, the α and β orbitals of its pairs, and the density between the pairs."""
         pairs = make_pairs(self.irreps)
-        remnants = index_remnants(self.dets, keys_of(self.dets, pairs), pairs, serial, 1)
-        groups = find_groups(remnants, 1)
-        blocks = remnants.keys[groups[:, 0]] % 2**BLOCK_BITS
+        remnants = index_remnants(self.dets, pairs, serial)
         for block in range(8 * ALPHA_BETA, 8 * ALPHA_BETA + 8):
             begin, end = pairs.starts[block : block + 2]
             density = np.zeros((end - begin, end - begin))
-            _pair_density(remnants, groups[blocks == block], self.coeff, begin, density)
+            groups = find_groups(remnants, block, 1, *shares_of_bins(1))
+            _pair_density(remnants, groups, self.coeff, density)
             yield pairs.first[begin:end], pairs.second[begin:end] - len(self.irreps), density
 
 
@@ -83,11 +104,11 @@ def _one_body(
 
 @kernel
 def _pair_density(
-    remnants: Remnants, groups: np.ndarray, coeff: np.ndarray, begin: int, out: np.ndarray
+    remnants: Remnants, groups: np.ndarray, coeff: np.ndarray, out: np.ndarray
 ) -> None:
     for g in range(len(groups)):
         for i in range(groups[g, 0], groups[g, 1]):
             left = signed(coeff, remnants.member[i])
             for j in range(groups[g, 0], groups[g, 1]):
                 term = left * signed(coeff, remnants.member[j])
-                out[remnants.pair[i] - begin, remnants.pair[j] - begin] += term
+                out[place_in_block(remnants.words[i]), place_in_block(remnants.words[j])] += term

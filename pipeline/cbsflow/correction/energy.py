@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from pyscf import dft, gto, lib
 
-from cbsflow.correction.functionals import correction_per_volume
-from cbsflow.correction.interaction import Interaction, local_mu
+from cbsflow.correction.functionals import correction_per_volume, on_top
+from cbsflow.correction.interaction import Interaction, PairInteraction, local_mu
 from cbsflow.integrals.grid import Grid, ao_values, orbital_density, unique_grid
 
 GRID_LEVEL = 3
@@ -22,6 +22,11 @@ def density_from_matrices(matrices: np.ndarray, orbitals: np.ndarray) -> Density
     return list(orbitals @ natural * np.sqrt(np.maximum(occupations, 0))[:, None])
 
 
+def _on_grid(ao: np.ndarray, density: Density) -> np.ndarray:
+    spins = [orbital_density(ao, c) for c in density]
+    return np.array([spins[0], spins[-1]])
+
+
 def _weighted_energies(
     mol: gto.Mole,
     interaction: Interaction,
@@ -35,9 +40,7 @@ def _weighted_energies(
         ao = ao_values(mol, grid.coords[start:stop], gradient=functional == "pbe")
         mu = local_mu(interaction.on_top(ao[0]))
         for k, density in enumerate(densities):
-            spins = [orbital_density(ao, c) for c in density]
-            rho = np.array([spins[0], spins[-1]])
-            energies[k, start:stop] = correction_per_volume(functional, rho, mu)
+            energies[k, start:stop] = correction_per_volume(functional, _on_grid(ao, density), mu)
     return energies * grid.weights
 
 
@@ -51,6 +54,18 @@ def corrections(
     """Giner et al., Eq. 40, or its PBE form, in hartree, for each of several densities."""
     grid = unique_grid(mol, level)
     return _weighted_energies(mol, interaction, densities, functional, grid).sum(axis=1).tolist()
+
+
+def on_top_correction(mol: gto.Mole, interaction: PairInteraction, density: Density) -> float:
+    """With the wave function's on-top pair density in place of the uniform gas's; in hartree."""
+    grid, energy = unique_grid(mol, GRID_LEVEL), 0.0
+    for start, stop in lib.prange(0, grid.weights.size, _BLOCK):
+        ao = ao_values(mol, grid.coords[start:stop], gradient=True)
+        w, pair_density = interaction.with_pair_density(ao[0])
+        energy += (
+            on_top(_on_grid(ao, density), local_mu(w), pair_density) @ grid.weights[start:stop]
+        )
+    return float(energy)
 
 
 def radial_profile(

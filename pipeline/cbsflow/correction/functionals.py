@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import dft
 
 _EMPTY = 1e-12  # density below which there is no correction
+_INFINITE_MU = 1e10
 _A = (4 / (9 * np.pi)) ** (1 / 3)
 # The on-top pair distribution of the uniform gas (Gori-Giorgi and Perdew). The PBE form was
 # published, and is programmed elsewhere, with these constants rounded.
@@ -17,7 +18,7 @@ _G0_ROUNDED = (0.02074, 0.08193, -0.01277, 0.001859, 0.7524)
 
 def correction_per_volume(functional: str, rho: np.ndarray, mu: np.ndarray) -> np.ndarray:
     """Zero where μ is infinite or there are no electrons."""
-    active = (rho[:, 0].sum(axis=0) > _EMPTY) & (mu < 1e10)
+    active = (rho[:, 0].sum(axis=0) > _EMPTY) & (mu < _INFINITE_MU)
     energy = np.zeros(mu.shape)
     if active.any():
         densities = rho[:, :, active]
@@ -38,10 +39,26 @@ def pbe(rho: np.ndarray, mu: np.ndarray) -> np.ndarray:
     """Loos, Pradines, Scemama, Toulouse and Giner, J. Phys. Chem. Lett. 10, 2931."""
     alpha, beta = rho[:, 0]
     e_c = (alpha + beta) * dft.libxc.eval_xc(",GGA_C_PBE", rho, spin=1, deriv=0)[0]
-    on_top = 4 * alpha * beta * _on_top(_wigner_seitz(alpha + beta), _G0_ROUNDED)
-    # e_c / (1 + β μ³), multiplied through by the on-top density, which may vanish.
+    of_the_gas = 4 * alpha * beta * _on_top(_wigner_seitz(alpha + beta), _G0_ROUNDED)
+    return _interpolated(e_c, of_the_gas, mu)
+
+
+def on_top(rho: np.ndarray, mu: np.ndarray, pair_density: np.ndarray) -> np.ndarray:
+    """Giner, Scemama, Loos and Toulouse, J. Chem. Phys. 152, 174104, without spin polarisation."""
+    total, energy = rho.sum(axis=0), np.zeros(mu.shape)
+    active = (total[0] > _EMPTY) & (mu < _INFINITE_MU) & (pair_density > 0)
+    if active.any():
+        total, mu = total[:, active], mu[active]
+        e_c = total[0] * dft.libxc.eval_xc(",GGA_C_PBE", total, spin=0, deriv=0)[0]
+        at_the_limit = pair_density[active] / (1 + 2 / (np.sqrt(np.pi) * mu))
+        energy[active] = _interpolated(e_c, at_the_limit, mu)
+    return energy
+
+
+def _interpolated(e_c: np.ndarray, pair_density: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """e_c / (1 + β μ³), multiplied through by the on-top pair density, which may vanish."""
     large_mu = 3 * np.minimum(e_c, 0) * mu**3 / (2 * np.sqrt(np.pi) * (1 - np.sqrt(2)))
-    return e_c * on_top / np.maximum(on_top + large_mu, 1e-300)
+    return e_c * pair_density / np.maximum(pair_density + large_mu, 1e-300)
 
 
 def lda(rho: np.ndarray, mu: np.ndarray) -> np.ndarray:

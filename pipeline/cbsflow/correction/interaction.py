@@ -1,5 +1,6 @@
 """The Coulomb interaction as a finite basis shows it, between electrons of opposite spin."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -147,7 +148,50 @@ class FactorisedInteraction:
         )
 
 
-Interaction = EffectiveInteraction | FactorisedInteraction
+class PairInteraction:
+    """W(r, r) and n₂(r) of a CI wave function. Only pairs in a singlet can meet."""
+
+    def __init__(
+        self,
+        reference: Reference,
+        integrals: Integrals,
+        active: np.ndarray,
+        singlet_pairs: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]],
+    ) -> None:
+        """The pairs are over `active`, whose irreps are those of the reference's last orbitals."""
+        _occupied_pair(reference, integrals, 0)
+        every, irreps = reference.orbitals(0), reference.irreps[0]
+        frozen = every.shape[1] - active.shape[1]
+        self.orbitals = np.hstack([every[:, :frozen], active])
+        densities = [(p + frozen, q + frozen, gamma) for p, q, gamma in singlet_pairs if p.size]
+        eri, index = integrals.packed(self.orbitals), pair_index(every.shape[1])
+        self.blocks = []
+        for p, q, gamma in densities:
+            a, b = np.nonzero(np.tril(irreps[:, None] ^ irreps == irreps[p[0]] ^ irreps[q[0]]))
+            coupling = np.array(
+                [
+                    (eri[index[i, p], index[j, q]] + eri[index[i, q], index[j, p]]) / (1 + (i == j))
+                    for i, j in zip(a, b, strict=True)
+                ]
+            )
+            self.blocks.append((p, q, gamma, a, b, coupling))
+
+    def with_pair_density(self, ao: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """W(r, r) and n₂(r), from the values [AO, point] of the basis functions."""
+        phi = self.orbitals.T @ ao
+        f, pair_density = np.zeros((2, ao.shape[1]))
+        for p, q, gamma, a, b, coupling in self.blocks:
+            products = phi[p] * phi[q]
+            weighted = gamma @ products
+            pair_density += 2 * np.einsum("kg,kg->g", products, weighted)
+            f += 2 * np.einsum("kg,kg->g", phi[a] * phi[b], coupling @ weighted)
+        return _ratio(f, pair_density), pair_density
+
+    def on_top(self, ao: np.ndarray) -> np.ndarray:
+        return self.with_pair_density(ao)[0]
+
+
+Interaction = EffectiveInteraction | FactorisedInteraction | PairInteraction
 
 
 def determinant_interaction(reference: Reference, integrals: Integrals, frozen: int) -> Interaction:

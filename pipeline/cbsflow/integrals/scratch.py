@@ -62,9 +62,10 @@ class Scratch:
         if size <= max(self.free_bytes, 0) and not spilled:
             return self.charge(np.empty(shape, dtype))
         if self.file is None:
-            # HDF5 keeps the file open for as long as any of its arrays lives.
-            with tempfile.TemporaryDirectory() as folder:
-                self.file = h5py.File(f"{folder}/scratch.h5", "w")
+            # HDF5 keeps the file open for as long as any of its arrays lives. It has no folder of
+            # its own, since NFS could not remove that until then.
+            with tempfile.NamedTemporaryFile(prefix="cbsflow-") as named:
+                self.file = h5py.File(named.name, "w", locking=False)
         return self.file.create_dataset(None, shape, dtype)
 
     def _release(self, size: int) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TypeAlias
 
 from cbsflow.chemistry.elements import parse_formula
@@ -11,6 +12,7 @@ from cbsflow.chemistry.molecule import Molecule
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 Value: TypeAlias = float | str | list[float]  # of a quantity; a list has one for each round
 SEPARATOR = " | "  # between the warnings in one cell
+OF_ROOT = " of root "  # in the name of a value that is not the lowest state's
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,12 @@ class Result:
     def is_of_first_release(self) -> bool:
         return self.versions["cbsflow"] == "0.1.0"
 
+    def of_root(self, root: int) -> dict[str, Value]:
+        """Its values, with those of that root in place of the lowest one's."""
+        named = ((*name.partition(OF_ROOT)[::2], value) for name, value in self.values.items())
+        wanted = sorted((item for item in named if item[1] in ("", str(root))), key=itemgetter(1))
+        return {name: value for name, _, value in wanted}
+
     def number(self, name: str) -> float:
         value = self.values[name]
         assert isinstance(value, int | float)
@@ -73,6 +81,8 @@ class SystemRecord:
     multiplicity: int
     ghosts: bool = False
     loose: bool = False  # closed shells that no covalent bond joins
+    irrep: str = ""  # if the user names it
+    root: int = 1
 
     @property
     def atoms(self) -> int:

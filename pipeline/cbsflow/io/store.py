@@ -36,6 +36,7 @@ MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
 # Arrays, which can always be made again.
 ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
 DENSITY = "density.npz"
+FORECAST = "forecast.txt"  # what a running job expects of itself
 _COORDINATE_DECIMALS = 10  # in bohr; beyond these, two geometries are the same job
 
 

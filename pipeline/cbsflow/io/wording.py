@@ -18,3 +18,8 @@ def counted(count: int, noun: str) -> str:
 
 def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def rounded(count: float) -> str:
+    """To two digits, as 410,000."""
+    return f"{float(f'{count:.2g}'):,.0f}"

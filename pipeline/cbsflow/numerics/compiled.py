@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -54,10 +55,32 @@ def _sources_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
+class _Files(caching.IndexDataCacheFile):
+    """A file named after each key. With Numba's index, two nodes can take the same name."""
+
+    def _name_of(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()
+        return self._index_name.removesuffix("nbi") + f"{digest[:16]}.nbc"
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk only costs the next job its time
+            self._save_data(self._name_of(key), data)
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return self._load_data(self._name_of(key))
+        return None
+
+
 class _Cache(caching.FunctionCache):
     """Numba's own looks only at the kernel's file, though its helpers are compiled into it."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, None)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """It holds the types and the processor."""
         folder = Path(self._py_func.__code__.co_filename).parent
         return super()._index_key(sig, codegen), _sources_digest(folder)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from cbsflow import catalogue
+from cbsflow.catalogue.methods.correction import ON_TOP
 from cbsflow.chemistry.ladders import is_ladder
 from cbsflow.io.records import CalculationRecord, PlanRecord
 from cbsflow.io.wording import listed
@@ -138,7 +139,8 @@ def _details(
     if calculation.method == "cipsi":
         yield f"selection until |E_PT2| < {keys['pt2_max']:g} Eh"
     if (correction := str(keys["correction"])) != "none":
-        words = f"the density-based basis-set correction ({correction.upper()})"
+        form = correction if correction == ON_TOP else correction.upper()
+        words = f"the density-based basis-set correction ({form})"
         yield text.cite(words, "lda", correction)
     if keys["cabs"]:
         yield text.cite("CABS singles", "cabs")

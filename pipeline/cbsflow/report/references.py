@@ -20,6 +20,8 @@ REFERENCES = {
     "149, 194301 (2018).",
     "pbe": "P.-F. Loos, B. Pradines, A. Scemama, J. Toulouse and E. Giner, J. Phys. Chem. Lett. "
     "10, 2931 (2019).",
+    "on-top": "E. Giner, A. Scemama, P.-F. Loos and J. Toulouse, J. Chem. Phys. 152, "
+    "174104 (2020).",
     "cabs": "T. B. Adler, G. Knizia and H.-J. Werner, J. Chem. Phys. 127, 221106 (2007).",
     "x2c": "W. Liu and D. Peng, J. Chem. Phys. 131, 031104 (2009).",
     "fno": "A. G. Taube and R. J. Bartlett, Collect. Czech. Chem. Commun. 70, 837 (2005).",

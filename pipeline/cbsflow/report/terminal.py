@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+from cbsflow.analysis.context import is_excitation
 from cbsflow.io import store
 from cbsflow.io.text import shorten
 from cbsflow.report.answers import Answer, Well, failures, headline, recommended, rows_of, wells
@@ -36,9 +37,11 @@ def _remarks(row: Answer | Well) -> str:
 
 
 def _print_answers(console: Console, folder: Path) -> None:
-    rows = []
-    for a in headline(recommended(folder), store.read_plan(folder)):
+    rows, plan = [], store.read_plan(folder)
+    for a in headline(recommended(folder), plan):
         limit = a.shown("kcal_per_mol", "kcal/mol") if a.is_difference else a.shown("hartree", "Eh")
+        if is_excitation([plan.systems[name] for name in plan.differences.get(a.quantity, ())]):
+            limit = a.shown("ev", "eV")
         rows.append([a.calculation, a.quantity, a.mu, limit, a.scheme, a.cardinals, _remarks(a)])
     titles = ["calculation", "quantity", "μ", "limit (95 %)", "scheme", "X", ""]
     _print_table(console, titles, rows, folder / "limits.csv")

@@ -20,7 +20,7 @@ from cbsflow.catalogue.method import Role, resolve
 from cbsflow.errors import CalculationError, InputError
 from cbsflow.io import store
 from cbsflow.io.files import lock
-from cbsflow.io.records import Result, Usage, Value
+from cbsflow.io.records import OF_ROOT, Result, Usage, Value
 from cbsflow.numerics.collector import seldom_collecting
 from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.task import Task
@@ -33,7 +33,11 @@ def run(task: Task) -> int:
     with lock(task.path / ".lock", "another process runs this job; waiting for it"):
         if task.folder.result():
             return 0
-        for stale in [task.path / store.FAILURE, *task.path.glob(".partial-*")]:
+        for stale in [
+            task.path / store.FAILURE,
+            task.path / store.FORECAST,
+            *task.path.glob(".partial-*"),
+        ]:
             stale.unlink(missing_ok=True)
         try:
             task.folder.write_result(_compute(task))
@@ -71,7 +75,8 @@ def _values(task: Task) -> dict[str, Value]:
     found = resolve(task.method.runner)(task)
     if task.method.role is Role.PAPER:
         return vars(found)
-    if unlisted := [quantity.name for quantity in found if quantity not in task.method.gives]:
+    names = {quantity.name.partition(OF_ROOT)[0] for quantity in found}
+    if unlisted := sorted(names - {quantity.name for quantity in task.method.gives}):
         raise TypeError(f"the entry of {task.method.name} does not list {', '.join(unlisted)}")
     return {quantity.name: value for quantity, value in found.items()}
 
@@ -82,13 +87,14 @@ def main() -> int:
     parser.add_argument("--memory", type=float, help="MB; by default the job's estimate")
     parser.add_argument("--reserved", type=float, default=0, help="MB of that which others use")
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--retries", type=int, default=0, help="that may follow, with more memory")
     arguments = parser.parse_args()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     log.setLevel(logging.INFO)
     folder = store.JobFolder(arguments.folder)
     memory_mb = (arguments.memory or folder.spec().estimate.mem_mb) - arguments.reserved
     log.info("%s with %.0f MB and %d thread(s)", folder.path.name, memory_mb, arguments.threads)
-    return run(Task(folder, memory_mb, arguments.threads))
+    return run(Task(folder, memory_mb, arguments.threads, arguments.retries > 0))
 
 
 if __name__ == "__main__":

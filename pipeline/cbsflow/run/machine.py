@@ -1,13 +1,29 @@
 """What this machine can hold."""
 
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+# By the controllers in a line of /proc/self/cgroup: version 2 names none.
+_LIMIT_FILES = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
 
-def machine_memory_mb() -> int:
-    """Physical memory, or a container's limit on it."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if limit.exists() and limit.read_text().strip().isdigit():
-        memory = min(memory, int(limit.read_text()))
-    return memory // 10**6
+def machine_memory_mb(root: Path = Path("/")) -> int:
+    """Physical memory, or the limit of a container or a batch job on it."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([physical, *_control_group_limits(root)]) // 10**6
+
+
+def _control_group_limits(root: Path) -> Iterator[int]:
+    """Of this process's group, and of each that holds it; in bytes."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        for mount, name in filter(None, map(_LIMIT_FILES.get, controllers.split(","))):
+            group = PurePosixPath(path.lstrip("/"))
+            for folder in (group, *group.parents):
+                with suppress(OSError, ValueError):  # it is not mounted here, or says "max"
+                    yield int((root / "sys/fs/cgroup" / mount / folder / name).read_text())

@@ -9,6 +9,7 @@ from cbsflow.io.records import Estimate
 
 WRAPPER_MB = 200  # measured: Snakemake's own processes on a node
 QUICK_SECONDS = 30.0  # on a cluster, shorter jobs share a submission
+RETRIES = 2
 _TIME_MARGIN, _WRAPPER_SECONDS = 1.7, 15
 _MEMORY_PER_RETRY, _TIME_PER_RETRY = 2.0, 3
 
@@ -49,6 +50,10 @@ def job_memory(wildcards: Wildcards, attempt: int) -> int:
     needs = _estimate(wildcards.job)
     growth = max(_MEMORY_PER_RETRY, math.sqrt(needs.most_mb / needs.mem_mb))
     return int(needs.mem_mb * growth ** (attempt - 1))
+
+
+def retries_left(wildcards: Wildcards, attempt: int) -> int:
+    return max(RETRIES + 1 - attempt, 0)
 
 
 def job_minutes(wildcards: Wildcards, threads: int, attempt: int) -> int:

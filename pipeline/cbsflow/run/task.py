@@ -18,6 +18,7 @@ class Task:
     folder: JobFolder
     memory_mb: float
     threads: int = 1
+    may_retry: bool = False  # whether it would be run again with more memory, if it ran out
 
     @property
     def path(self) -> Path:

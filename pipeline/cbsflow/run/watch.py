@@ -12,6 +12,7 @@ from cbsflow.report.progress import Display, Standing
 
 _LEAST_PAUSE = 0.5  # seconds
 _PAUSE_PER_LOOK = 100  # so that watching takes a hundredth of a core
+_LONG_SECONDS = 20  # from here on, a job's own forecast is shown
 _MOST_CREDIT = 0.9  # of a job that is still running
 _TRUSTED_SECONDS = 20  # the weight of the estimates, against the pace that has been seen
 
@@ -23,6 +24,11 @@ class Watched:
     threads: int = 1
     old_log: int | None = None
     began: float | None = None
+    forecast: str = ""
+
+    @property
+    def words(self) -> str:
+        return f"{self.label} ({self.forecast})" if self.forecast else self.label
 
 
 def _written(path: Path) -> int | None:
@@ -81,7 +87,15 @@ class Watch:
                     else:
                         cause, log = folder.cause(), folder.path / store.LOG
                         self.display.say(f"Failed: {job.label}: {cause}; see {log}")
+                elif job.began and now - job.began > _LONG_SECONDS:
+                    self._read_forecast(job, folder)
             self.display.show(self._standing(now), done)
+
+    def _read_forecast(self, job: Watched, folder: store.JobFolder) -> None:
+        with suppress(FileNotFoundError):
+            was_known, job.forecast = job.forecast, (folder.path / store.FORECAST).read_text()
+            if not was_known:
+                self.display.say(f"Running: {job.words}")
 
     def _standing(self, now: float) -> Standing:
         running = [(job, now - job.began) for job in self.open.values() if job.began]
@@ -97,5 +111,5 @@ class Watch:
             len(self.known),
             done / self.cost if self.cost else 1.0,
             max((self.cost - done) / pace, longest),
-            [(job.label, so_far) for job, so_far in running],
+            [(job.words, so_far) for job, so_far in running],
         )

@@ -109,7 +109,8 @@ class Plan:
 
 def system_record(system: System) -> SystemRecord:
     ghosts = system is not system.without_ghosts()
-    return SystemRecord(system.formula, system.charge, system.multiplicity, ghosts, system.is_loose)
+    named = system.formula, system.charge, system.multiplicity
+    return SystemRecord(*named, ghosts, system.is_loose, system.irrep, system.root)
 
 
 def _stalls(points: list[Point]) -> dict[tuple[str, str, int], str]:
@@ -236,7 +237,15 @@ def points_of(
     molecule = _molecule(study, name, calculation, system, cardinal)
     try:
         warnings = study.warnings.get(system, [])
-        return make_points(name, calculation, system, molecule, cardinal, warnings)
+        return make_points(
+            name,
+            calculation,
+            system,
+            molecule,
+            cardinal,
+            warnings,
+            study.roots_beside(system, calculation),
+        )
     except ValueError as error:
         raise ValueError(f"{system}: {error}") from None
 

@@ -18,12 +18,16 @@ def make_points(
     molecule: Molecule,
     cardinal: int,
     warnings: Sequence[str],
+    roots: int = 1,
 ) -> list[Point]:
-    """One for each μ. `warnings` are the system's own. Raises ValueError."""
+    """One for each μ. `warnings` are the system's own. Raises ValueError.
+
+    A CI finds `roots` states together, and so serves every system that is one of them.
+    """
     frozen = molecule.frozen_orbitals(calculation.frozen_core)
     slips = basis_slips(molecule.system, molecule.basis, str(calculation.keys["relativity"]))
     known, cores = (*warnings, *slips), _cores(calculation, molecule)
-    sites = [Site(calculation.chosen, molecule, mu, frozen, cores) for mu in calculation.mu]
+    sites = [Site(calculation.chosen, molecule, mu, frozen, cores, roots) for mu in calculation.mu]
     return [
         Point(name, system, cardinal, s.mu, frozen, molecule, _jobs(calculation, s), known)
         for s in sites

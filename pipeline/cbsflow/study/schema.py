@@ -16,6 +16,7 @@ from pydantic import (
 
 from cbsflow import catalogue
 from cbsflow.analysis import schemes
+from cbsflow.chemistry.ci_size import MAX_ROOTS
 from cbsflow.errors import InputError
 from cbsflow.io.text import parse_integer, parse_number, suggest
 from cbsflow.io.values import at_least, energy, flag, one_of, per_hartree, seconds
@@ -44,6 +45,12 @@ def _per_fragment(parse: Callable[[str], int]) -> BeforeValidator:
     return BeforeValidator(lambda value: listed(value, parse, distinct=False))
 
 
+def _root(word: str) -> int:
+    if (root := at_least(1)(word)) > MAX_ROOTS:
+        raise ValueError(f"beyond the limit of {MAX_ROOTS}")
+    return root
+
+
 class SystemEntry(Section, frozen=True):
     xyz: Annotated[str | None, single(str)] = None
     atoms: Annotated[str | None, BeforeValidator(_atoms)] = None
@@ -53,6 +60,7 @@ class SystemEntry(Section, frozen=True):
     charge: Annotated[int | None, single(parse_integer)] = None
     multiplicity: Annotated[int | None, single(at_least(1))] = None
     state: Annotated[str | None, single(str)] = None
+    root: Annotated[int, single(_root)] = 1
     scan: Annotated[tuple[str, list[float]] | None, BeforeValidator(_scan)] = None
     fragments: Annotated[list[int] | None, _per_fragment(at_least(1))] = None
     fragment_charges: Annotated[list[int] | None, _per_fragment(parse_integer)] = None

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from cbsflow.chemistry.system import System
@@ -50,6 +51,22 @@ class Study:
             self.problems += error.problems
         except ValueError as error:
             self.problems.append(f"{self.document.where(*keys)}: {error}")
+
+    def roots_beside(self, name: str, calculation: Calculation) -> int:
+        """The highest root of its systems that differ from this one in nothing else."""
+        own = self.systems[name]
+        others = self._higher_roots.get(replace(own, root=1), [])
+        taken = set(self.systems_of(calculation)) if others else set()
+        return max([own.root, *(self.systems[other].root for other in others if other in taken)])
+
+    @cached_property
+    def _higher_roots(self) -> dict[System, list[str]]:
+        """By their lowest."""
+        found: dict[System, list[str]] = {}
+        for name, system in self.systems.items():
+            if system.root > 1:
+                found.setdefault(replace(system, root=1), []).append(name)
+        return found
 
     def add(self, name: str, system: System) -> None:
         self.systems[name] = system

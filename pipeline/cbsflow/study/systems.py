@@ -1,6 +1,6 @@
 """The systems that one entry of a study file describes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cbsflow.chemistry import slips
@@ -38,7 +38,7 @@ def describe(name: str, entry: SystemEntry, folder: Path, where: str) -> Describ
     check_fragments(entry, points[0])
     anchor = scans.anchor_of(points)
     irrep = with_irrep(anchor, entry.state).irrep if entry.state else ""
-    held = [scans.held(point, anchor, irrep) for point in points]
+    held = [replace(scans.held(point, anchor, irrep), root=entry.root) for point in points]
     warnings = [] if entry.multiplicity else list(slips.low_spin(anchor))
     return Described(dict(zip(names, held, strict=True)), entry, warnings)
 
@@ -67,7 +67,7 @@ def described(name: str, entry: SystemEntry, geometry: Geometry) -> Described:
             found.warnings.append(f"the study's {key}, {own}, is used, but its file says {value}")
     charge = taken.get("charge", entry.charge or 0)
     multiplicity = taken.get("multiplicity", entry.multiplicity)
-    system = make_system(geometry.atoms, charge, multiplicity)
+    system = replace(make_system(geometry.atoms, charge, multiplicity), root=entry.root)
     if taken and (charge or system.multiplicity > 1):
         words = " and ".join(f"{key} {value}" for key, value in taken.items())
         found.notes.append(f"{name} takes {words} from its file.")

@@ -8,6 +8,7 @@ from cbsflow.catalogue.costs import DOUBLE, MB, Cost, Size, size_of
 from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Method, Site, with_frozen_core
 from cbsflow.catalogue.options import Correlated, key
+from cbsflow.chemistry.ci_size import bytes_per_determinant
 from cbsflow.chemistry.fitting import Products
 from cbsflow.chemistry.symmetry import MAX_IRREPS
 from cbsflow.io.values import at_least, positive
@@ -20,7 +21,7 @@ _TRANSFORM_SECONDS = 5e-10  # × n⁵
 _MATRIX_SECONDS, _MATRIX_BYTES = 2e-7, 11  # × n⁴ / order, for the matrix between pairs
 # For one determinant, in all rounds: a fixed part, and one for each pair of electrons.
 _PAIR_SECONDS, _PAIRS_OF_OVERHEAD = 2e-6, 10
-_DETERMINANT_BYTES, _PAIR_BYTES = 1500, 26
+_DENSITY_BYTES = 20  # for each electron of a determinant, while its density matrix is made
 # CIPSI's final size is a power law through that of O in aug-cc-pVTZ, fitted to B–Ne.
 _O_DETERMINANTS, _O_ELECTRONS, _O_ORBITALS, _O_PT2 = 2e4, 8, 46, 1e-3
 _ELECTRONS_POWER, _ORBITALS_POWER, _STRENGTH_POWER = 5.5, 2.2, 1.3
@@ -30,6 +31,7 @@ _COULOMB_LIKE_MU = 3  # below this, E_PT2 falls as μ²
 @dataclass(frozen=True)
 class CiOptions(Correlated):
     irrep: str = ""  # of a singlet, if the user names it; an open shell's is its SCF's
+    roots: int = 1
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,11 @@ def _prepare_cipsi(options: CiOptions, site: Site) -> CiOptions | None:
         )
     system = site.molecule.system
     irrep = system.irrep if system.multiplicity == 1 else ""
-    prepared = with_frozen_core(replace(options, irrep=irrep), site)
+    options = replace(options, irrep=irrep, roots=site.roots)
+    prepared = with_frozen_core(options, site, fewest=1 if site.roots > 1 else 2)
+    every_irrep = site.molecule.determinants(site.frozen) * system.group.order
+    if site.roots > (every_irrep if prepared else 1):
+        raise ValueError(f"too few electrons or orbitals are correlated for root {site.roots}")
     if prepared is None and irrep and irrep != system.without_ghosts().group.irrep_names[0]:
         raise ValueError(f"a singlet {irrep} needs two correlated electrons, and mu above 0")
     return prepared
@@ -65,13 +71,17 @@ def _prepare_fci(options: CiOptions, site: Site) -> CiOptions | None:
     return prepared
 
 
-def _cost(size: Size, frozen: int, likely: float, most: float) -> list[Cost]:
+def _cost(size: Size, options: CiOptions, likely: float, most: float) -> list[Cost]:
     """For a space of `likely` determinants, which may grow to `most`."""
-    n, electrons = size.n - frozen, sum(size.molecule.nelec) - 2 * frozen
+    n, electrons = size.n - options.frozen, sum(size.molecule.nelec) - 2 * options.frozen
     seconds = _NUMBA_SECONDS + size.integrals(Products.ANY).seconds
     seconds += _TRANSFORM_SECONDS * n**5 + _MATRIX_SECONDS * n**4 / size.order
-    seconds += likely * _PAIR_SECONDS * (electrons**2 / 2 + _PAIRS_OF_OVERHEAD)
-    each = (_DETERMINANT_BYTES + _PAIR_BYTES * math.comb(electrons, 2)) / MB
+    work = options.roots * size.spins / 2  # half of a singlet's determinants stand for all
+    seconds += work * likely * _PAIR_SECONDS * (electrons**2 / 2 + _PAIRS_OF_OVERHEAD)
+    each = (
+        bytes_per_determinant(electrons, options.roots, size.spins == 1)
+        + _DENSITY_BYTES * electrons
+    ) / MB
     matrix, integrals = _MATRIX_BYTES / MB * n**4 / size.order, DOUBLE * n**4 / 4
     ao_integrals = DOUBLE * size.n**4 / 4  # gone before the determinants come
     memory = _NUMBA_MB + matrix + integrals + max(ao_integrals, likely * each)
@@ -80,7 +90,7 @@ def _cost(size: Size, frozen: int, likely: float, most: float) -> list[Cost]:
 
 def _fci_cost(job: Job) -> list[Cost]:
     determinants = job.molecule.determinants(job.options.frozen)
-    return _cost(size_of(job), job.options.frozen, determinants, determinants)
+    return _cost(size_of(job), job.options, determinants, determinants)
 
 
 def _cipsi_cost(job: Job) -> list[Cost]:
@@ -95,7 +105,7 @@ def _cipsi_cost(job: Job) -> list[Cost]:
     )
     for_bonds = len(job.molecule.centres) ** 2 * math.sqrt(MAX_IRREPS / size.order)  # a rough guess
     most = min(job.molecule.determinants(options.frozen), options.max_determinants)
-    return _cost(size, options.frozen, min(most, of_an_atom * for_bonds), most)
+    return _cost(size, options, min(most, options.roots * of_an_atom * for_bonds), most)
 
 
 FCI = Method(
@@ -103,7 +113,7 @@ FCI = Method(
     version=1,
     rule="configuration_interaction",
     cost=_fci_cost,
-    gives=(q.E_CORR, q.S2, q.DETERMINANTS, q.STATE),
+    gives=(q.E_CORR, q.S2, q.DETERMINANTS, q.STATE, q.ROOT, q.WARNING),
     options=CiOptions,
     runner="cbsflow.run.runners.ci:fci",
     products=Products.ANY,
@@ -120,7 +130,7 @@ CIPSI = replace(
     gives=(
         *FCI.gives,
         *(q.E_CORR_VARIATIONAL, q.E_PT2, q.E_PT2_ERROR, q.E_RPT2),
-        *(q.E_EXTRAPOLATED, q.E_EXTRAPOLATED_UNCERTAINTY, q.E_UNCERTAINTY, q.WARNING),
+        *(q.E_EXTRAPOLATED, q.E_EXTRAPOLATED_UNCERTAINTY, q.E_UNCERTAINTY),
         *q.ROUNDS,
     ),
     options=CipsiOptions,

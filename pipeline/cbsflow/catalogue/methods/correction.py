@@ -11,6 +11,8 @@ from cbsflow.catalogue.options import Correlated, derived, key
 from cbsflow.catalogue.quantities import E_CORRECTION
 from cbsflow.io.values import one_of
 
+ON_TOP = "on-top"
+
 # With μ(r) from a determinant. For one grid point: the functional, and one product of W.
 _FUNCTIONAL_SECONDS, _PRODUCT_SECONDS = 3e-5, 2e-11
 _MOST_GRID_MB, _GRID_MB_PER_FUNCTION, _PRODUCT_BYTES = 80, 0.25, 10
@@ -24,17 +26,31 @@ _GEMINAL_COPIES, _PAIR_DENSITY_COPIES = 4, 5
 
 @dataclass(frozen=True)
 class CorrectionOptions(Correlated):
-    functional: str = key("none", one_of("none", "lda", "pbe"), "correction", always_hashed=True)
+    functional: str = key(
+        "none",
+        one_of("none", "lda", "pbe", ON_TOP, ontop=ON_TOP, on_top=ON_TOP),
+        "correction",
+        always_hashed=True,
+    )
     mu_from: str = key("hf", one_of("hf", "ci"), always_hashed=True)
     density: str = derived("scf")  # or "ci"
+    root: int = 1  # of that CI
 
 
 def _prepare(options: CorrectionOptions, site: Site) -> CorrectionOptions | None:
     opposite_spins = site.molecule.nelec[1] > site.frozen
     if options.functional == "none" or not opposite_spins:
         return None
-    from_ci = site.method.is_ci and options.functional == "lda"
-    return replace(with_core(options, site), density="ci" if from_ci else "scf")
+    if site.method.is_ci and options.functional != "pbe":
+        options = replace(options, density="ci")
+    if options.functional == ON_TOP:
+        options = replace(options, mu_from="ci")
+    root = site.molecule.system.root if _is_from_ci(options) else 1
+    return replace(with_core(options, site), root=root)
+
+
+def _is_from_ci(options: CorrectionOptions) -> bool:
+    return "ci" in (options.density, options.mu_from)
 
 
 def _objections(options: CorrectionOptions, request: Request) -> Iterator[str]:
@@ -46,6 +62,8 @@ def _objections(options: CorrectionOptions, request: Request) -> Iterator[str]:
         )
     if corrected and request.method.role is Role.REFERENCE:
         yield "a correction needs a correlated method, not hf"
+    if options.functional == ON_TOP and not request.method.is_ci:
+        yield "the on-top correction needs the wave function of fci or cipsi"
     if options.mu_from == "ci" and not (corrected and request.method.is_ci):
         yield "mu_from: ci needs the method fci or cipsi, and a correction"
 
@@ -71,9 +89,20 @@ def pair_density_cost(job: Job) -> list[Cost]:
     return [Cost(seconds, _INTEGRAL_BYTES / MB * n**4, _CI_MB + DOUBLE * doubles)]
 
 
+def _coalescence_cost(job: Job) -> list[Cost]:
+    """Of W(r, r) alone, from singlet pairs. Their index takes no more room than the CI's did."""
+    assert job.parent
+    size, (ci, *_) = size_of(job), job.parent.method.cost(job.parent)
+    n, block = size.n, size.n**2 / 2 / size.order
+    seconds = _CI_START_SECONDS + _INTEGRAL_SECONDS * n**4 + _TRANSFORM_SECONDS * n**5
+    seconds += _PROJECTION_SECONDS * size.order * block**2 * (block + size.grid_points)
+    memory = DOUBLE * (2 * size.order + _PAIR_DENSITY_COPIES * 2) * block**2
+    return [Cost(seconds, _INTEGRAL_BYTES / MB * n**4, memory + ci.fixed_mb, ci.growth_mb)]
+
+
 def _cost(job: Job) -> list[Cost]:
     if job.options.mu_from == "ci":
-        return pair_density_cost(job)
+        return _coalescence_cost(job)
     return [*determinant_cost(job), Cost(fixed_mb=_NUMBA_MB * (job.options.density == "ci"))]
 
 
@@ -87,6 +116,6 @@ CORRECTION = Method(
     options=CorrectionOptions,
     runner="cbsflow.run.runners.correction:correction",
     prepare=_prepare,
-    on_correlation=lambda options: "ci" in (options.density, options.mu_from),
+    on_correlation=_is_from_ci,
     objections=_objections,
 )

@@ -55,6 +55,8 @@ def _prepare(options: ScfOptions, site: Site) -> ScfOptions:
     if functions > MAX_FUNCTIONS:
         raise ValueError(f"{functions} basis functions; the limit is {MAX_FUNCTIONS}")
     system, broken = site.molecule.system, options.reference == BROKEN_SYMMETRY
+    if system.root > 1 and not site.method.is_ci:
+        raise ValueError(f"{site.method.word} cannot find root {system.root}; use fci or cipsi")
     if alpha == beta and system.irrep and not site.method.is_ci:
         closed = system.without_ghosts().group.irrep_names[0]
         if system.irrep != closed:

@@ -1,9 +1,10 @@
 """The basis-set correction as a job on top of an SCF or a CI."""
 
+from cbsflow.catalogue.methods.correction import ON_TOP
 from cbsflow.catalogue.quantities import E_CORRECTION, Values
 from cbsflow.chemistry.fitting import Products
 from cbsflow.correction import interaction
-from cbsflow.correction.energy import Density, corrections, density_from_matrices
+from cbsflow.correction.energy import Density, corrections, density_from_matrices, on_top_correction
 from cbsflow.run.runners.single_reference import reference_of
 from cbsflow.run.task import Task
 from cbsflow.scf.reference import Reference
@@ -23,18 +24,33 @@ def ci_interaction(task: Task, reference: Reference) -> interaction.EffectiveInt
     return interaction.from_geminals(reference, integrals, active, psi.geminals())
 
 
-def ci_densities(task: Task) -> list[Density]:
+def _pair_interaction(task: Task, reference: Reference) -> interaction.PairInteraction:
+    from cbsflow.run.runners.ci import wave_function_of
+
+    psi, active = wave_function_of(task.parent, task.options.root)
+    integrals = reference.integrals(Products.ANY, "exact", task.stored_mb)
+    return interaction.PairInteraction(
+        reference, integrals, active @ psi.orbitals, psi.singlet_pairs()
+    )
+
+
+def ci_densities(task: Task, root: int = 1) -> list[Density]:
     """Of every round of the job's parent."""
     from cbsflow.run.runners.ci import densities_of
 
-    rounds, active = densities_of(task.parent)
+    rounds, active = densities_of(task.parent, root)
     return [density_from_matrices(matrices, active) for matrices in rounds]
 
 
 def correction(task: Task) -> Values:
     options, reference = task.options, reference_of(task)
     from_ci = options.density == "ci"
-    density = ci_densities(task)[-1] if from_ci else reference.occupied(options.frozen)
-    effective = (ci_interaction if options.mu_from == "ci" else hf_interaction)(task, reference)
+    density = (
+        ci_densities(task, options.root)[-1] if from_ci else reference.occupied(options.frozen)
+    )
+    if options.functional == ON_TOP:
+        pairs = _pair_interaction(task, reference)
+        return {E_CORRECTION: on_top_correction(reference.mol, pairs, density)}
+    effective = (_pair_interaction if options.mu_from == "ci" else hf_interaction)(task, reference)
     (energy,) = corrections(reference.mol, effective, [density], options.functional)
     return {E_CORRECTION: energy}

@@ -1,0 +1,70 @@
+"""Whether a basis is diffuse enough for a state's outermost electron."""
+
+import numpy as np
+from pyscf import gto, scf
+
+from cbsflow.scf.reference import Reference
+
+_OPEN_SHELL = 0.2, 1.5  # occupations; an excited electron may be shared among orbitals
+_FILLED = 0.5
+_LOOSER, _HIGHEST_L = 3.5, 2  # the ratio of exponents is about that of Dunning's aug- sets
+_LOOSELY_BOUND = -0.3  # hartree; below this, diffuse functions do as much for any other state
+_DEPENDENT, _SAME_SYMMETRY = 1e-7, 1e-6
+
+
+def diffuse_lowering(reference: Reference, frozen: int, density: np.ndarray) -> float:
+    """What one more shell of diffuse functions would give that electron, in hartree.
+
+    `density` is [spin, p, q] in the correlated orbitals. The electron is taken to move in the mean
+    field of the ion that it leaves. The result is 0 unless it is loosely bound.
+    """
+    mol, orbitals = reference.mol, reference.orbitals(0)
+    filling, natural = np.linalg.eigh(density.sum(axis=0))
+    natural = np.hstack([orbitals[:, :frozen], orbitals[:, frozen:] @ natural])
+    filling = np.append(np.full(frozen, 2.0), filling)
+    (open_shells,) = np.nonzero((_OPEN_SHELL[0] < filling) & (filling < _OPEN_SHELL[1]))
+    if not open_shells.size:
+        return 0.0
+    larger = gto.conc_mol(mol, _more_diffuse(mol))
+    # Two open shells of one irrep are mixed in the natural orbitals of a singlet.
+    rotation = _by_extent(mol, natural[:, open_shells])
+    natural = np.pad(natural, ((0, larger.nao - mol.nao), (0, 0)))
+    whole, outermost = (natural * filling) @ natural.T, open_shells[-1]
+    natural[:, open_shells] = natural[:, open_shells] @ rotation
+    filling[open_shells] = filling[open_shells] @ rotation**2
+    own = natural[:, outermost]
+    j, k = scf.hf.get_jk(larger, whole - np.outer(own, own))
+    fock, overlap = scf.hf.get_hcore(larger) + j - k / 2, larger.intor("int1e_ovlp")
+    filled = natural[:, (filling > _FILLED) & (np.arange(len(filling)) != outermost)]
+    empty = np.eye(larger.nao) - filled @ filled.T @ overlap
+
+    def levels(functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the electron's own symmetry, with its weight in each."""
+        values, vectors = np.linalg.eigh(functions.T @ overlap @ functions)
+        basis = functions @ vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])
+        energies, states = np.linalg.eigh(basis.T @ fock @ basis)
+        weights = (own @ overlap @ basis @ states) ** 2
+        return energies[weights > _SAME_SYMMETRY], weights[weights > _SAME_SYMMETRY]
+
+    (now, weights), (then, _) = levels(empty[:, : mol.nao]), levels(empty)
+    rank = weights.argmax()
+    return float(now[rank] - then[rank]) if then[rank] > _LOOSELY_BOUND else 0.0
+
+
+def _by_extent(mol: gto.Mole, orbitals: np.ndarray) -> np.ndarray:
+    """Their combinations in rising order of ⟨r²⟩, about the centre of the nuclei."""
+    with mol.with_common_origin(np.average(mol.atom_coords(), 0, mol.atom_charges())):
+        return np.linalg.eigh(orbitals.T @ mol.intor("int1e_r2") @ orbitals)[1]
+
+
+def _more_diffuse(mol: gto.Mole) -> gto.Mole:
+    """Ghost atoms, each with the next s, p and d shells of a nucleus."""
+    atoms, basis = [], {}
+    for atom in np.flatnonzero(mol.atom_charges()):
+        loosest: dict[int, float] = {}
+        for shell in mol.atom_shell_ids(atom):
+            l = int(mol.bas_angular(shell))
+            loosest[l] = min(loosest.get(l, np.inf), mol.bas_exp(shell).min())
+        atoms.append((f"X{atom}", mol.atom_coord(atom)))
+        basis[f"X{atom}"] = [[l, [a / _LOOSER, 1.0]] for l, a in loosest.items() if l <= _HIGHEST_L]
+    return gto.M(atom=atoms, basis=basis, unit="bohr", cart=mol.cart, verbose=0)
