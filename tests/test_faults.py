@@ -3,7 +3,9 @@
 import json
 import os
 import resource
+import shutil
 import signal
+import sys
 import time
 from functools import partial
 
@@ -140,7 +142,7 @@ calculations:
     assert "Failed:" in (project.results / "report.html").read_text()
 
 
-def test_a_job_that_keeps_dying_leaves_the_rest(project):
+def test_a_job_that_keeps_dying_leaves_the_rest(project, tmp_path):
     process = project.write(STUDY).start("run", "study.yaml", "--cores", 2)
     for _ in range(3):
         job = wait_for(lambda: running(process, "scf_Ne"), process)
@@ -156,3 +158,20 @@ def test_a_job_that_keeps_dying_leaves_the_rest(project):
     stored = sorted(project.folder.glob("results/jobs/*/*.json"))
     assert [path.name for path in stored] == ["result.json", "spec.json"] * 4
     assert {json.loads(path.read_text())["format"] for path in stored} == {1}
+    # The finished folder of a job that has failed here is copied in, with its old times.
+    (folder,) = project.folder.glob("results/jobs/mp2_Ne*")
+    elsewhere = folder.rename(tmp_path / folder.name)
+    for path in elsewhere.iterdir():
+        os.utime(path, (1e9, 1e9))
+    project.call("-m", "cbsflow.run.stages", "analyse", project.results, program=sys.executable)
+    assert project.table("energies.csv")["status"].tolist() == ["done", "failed"]
+    shutil.copytree(elsewhere, folder)
+    project.run()
+    assert_complete(project)
+
+
+def test_a_job_needs_no_thread_pool_that_it_can_see(project, monkeypatch):
+    """Apple's Accelerate shows none."""
+    monkeypatch.setattr("cbsflow.run.job.threadpool_info", list)
+    project.write(STUDY).compute()
+    assert 1e3 * project.table("energies.csv")["e_corr"][1] == pytest.approx(-185.523, abs=1e-3)

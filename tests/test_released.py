@@ -1,15 +1,24 @@
-"""What the first release offered. Every list was taken from that release, and may only grow."""
+"""What the first release offered. Every list was taken from that release, and may only grow.
+
+released/programs and released/studies are its own examples, unchanged.
+"""
 
 import hashlib
 import inspect
+import runpy
+import shutil
 from importlib import import_module
 
+import pandas as pd
 import pytest
+import xarray as xr
 
+import cbsflow
 from cbsflow import catalogue, cli
 from cbsflow.study import schema
 from cbsflow.study.plan import make_plan
 from conftest import ROOT
+from test_workflow import new_jobs
 
 # Module -> name -> its arguments or fields, in their order
 NAMES = {
@@ -135,3 +144,44 @@ def test_the_papers_jobs_keep_their_names(paper, digest):
         f"{n}\n" for n in sorted(make_plan(ROOT / f"config/papers/{paper}.yaml").jobs)
     )
     assert hashlib.sha256(listing.encode()).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/released/programs/*.py")), ids=lambda path: path.stem
+)
+def test_its_programs_run(path):
+    assert "assert" in path.read_text()
+    runpy.run_path(str(path))
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/released/studies/**/*.yaml")), ids=lambda path: path.stem
+)
+def test_its_studies_are_taken(path):
+    plan = make_plan(path)
+    assert plan.jobs and not plan.study.problems
+
+
+def test_results_of_format_1_open_whole_and_a_study_grows_on_them(project):
+    shutil.copytree(ROOT / "tests/stored/format1", project.folder, dirs_exist_ok=True)
+    stored = xr.load_dataset(project.results / "energies.nc")
+    xr.testing.assert_equal(cbsflow.open_results(project.results)[list(stored)], stored)
+    names = ("energies.csv", "differences.csv", "limits.csv", "fits.csv")
+    tables, before = {name: project.table(name) for name in names}, project.finished()
+    project.write(
+        (project.folder / "study.yaml").read_text()
+        + "  more: {method: fci, basis: aug-cc-pVDZ, cabs: true}\n"
+    ).run()
+    assert new_jobs(project, before) == ["cabs He", "fci He"]
+    logs = [log.read_text() for log in project.folder.glob("results/jobs/*/job.log")]
+    assert len(logs) == 2 and "gone" not in "".join(logs)
+
+    # Gathered anew, every number and column is still there. Only the state has a new spelling.
+    grown = cbsflow.open_results(project.results).sel(calculation=stored["calculation"])
+    xr.testing.assert_equal(grown[list(stored)].drop_vars("state"), stored.drop_vars("state"))
+    assert all(set(old) <= set(project.table(name)) for name, old in tables.items())
+    old = tables["energies.csv"].drop(columns="state")
+    pd.testing.assert_frame_equal(
+        project.table("energies.csv").loc[old.index, old.columns], old, check_dtype=False
+    )
+    assert old["e_total"].iloc[-1] == pytest.approx(-2.90040, abs=3e-5)  # Giner's Table I

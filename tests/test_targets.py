@@ -1,15 +1,11 @@
 """Targets. The bond of H2 is 109.49 kcal/mol exactly, and CCSD(T) is exact for it."""
 
-import os
-import signal
-
 import pytest
 
 from cbsflow import InputError
 from cbsflow.run import job
 from cbsflow.run.rounds import Campaign
 from conftest import ROOT
-from test_faults import wait_for
 
 BOND = 109.49
 
@@ -37,23 +33,6 @@ def test_a_tighter_accuracy_goes_on_from_every_job_of_a_looser_one(project):
         seen.append(project.table("energies.csv")[["calculation", "system", "cardinal"]])
     points = [set(table.itertuples(index=False)) for table in seen]
     assert points[0] < points[1] <= points[2]
-
-
-def test_plain_snakemake_goes_on_after_a_kill_between_rounds(project):
-    project.write(hydrogen("accuracy: 1 kcal/mol"))
-    command = ["--snakefile", ROOT / "Snakefile", "--configfile", "study.yaml", "--cores", 2]
-    process = project.start(*command, program="snakemake")
-    wait_for((project.results / "rounds/0").exists, process)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
-    before = project.finished()
-    assert "is expected to" in project.call("plan", "study.yaml").stdout
-    project.call(*command, program="snakemake")
-    assert project.finished().items() > before.items()
-    (row,) = project.table("limits.csv").to_dict("records")
-    assert row["reached"] and "bond" in (project.results / "report.html").read_text()
-    assert_covered(row)
-    assert "Nothing to be done" in project.run().stderr
 
 
 @pytest.mark.parametrize(

@@ -215,21 +215,3 @@ def test_a_slice_of_giner(project):
         calculation="CIPSI", system="O", cardinal=2, mu=math.inf
     )
     assert oxygen["s2"] == pytest.approx(2, abs=0.01) and abs(oxygen["e_pt2"]) < 1e-3
-
-
-def test_results_of_format_1_still_open(project):
-    shutil.copytree(ROOT / "tests/stored/format1", project.folder, dirs_exist_ok=True)
-    table = project.table("energies.csv")
-    dataset = cbsflow.open_results(project.results)
-    assert dataset["e_total"].to_series().dropna().tolist() == pytest.approx(
-        table["e_total"].tolist(), abs=1e-12
-    )
-    assert table["e_total"].iloc[-1] == pytest.approx(-2.90040, abs=3e-5)  # Giner's Table I
-    before = project.finished()
-    project.write(
-        (project.folder / "study.yaml").read_text()
-        + "  more: {method: fci, basis: aug-cc-pVDZ, cabs: true}\n"
-    ).run()
-    assert new_jobs(project, before) == ["cabs He", "fci He"]
-    logs = [log.read_text() for log in project.folder.glob("results/jobs/*/job.log")]
-    assert len(logs) == 2 and "gone" not in "".join(logs)

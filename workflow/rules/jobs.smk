@@ -15,7 +15,7 @@ for rule_name, kinds in catalogue.rules().items():
         wildcard_constraints:
             job=job_pattern(kinds),
         # On a node, a retry would only have the same allocation; the run itself resubmits.
-        retries: 0 if workflow.remote_exec else needs.RETRIES
+        retries: 0 if workflow.remote_exec else needs.RETRIES + needs.SWEEPS
         group:
             needs.job_group
         conda:
@@ -25,7 +25,7 @@ for rule_name, kinds in catalogue.rules().items():
             mem_mb=job_memory,
             runtime=needs.job_minutes,
             serial=1,
-            retries_left=needs.retries_left,
+            attempt=needs.attempt_number,
         params:
             python=PYTHON,
             reserved=reserved_memory,
@@ -34,5 +34,5 @@ for rule_name, kinds in catalogue.rules().items():
             # Snakemake wipes the log at a retry; attempts.log keeps every one.
             "{params.python:q} cbsflow.run.job {params.folder:q}"
             " --memory {resources.mem_mb} --reserved {params.reserved}"
-            " --threads {threads} --retries {resources.retries_left} 2>&1"
+            " --threads {threads} --attempt {resources.attempt} 2>&1"
             " | tee -a {params.folder:q}/attempts.log > {log:q}"

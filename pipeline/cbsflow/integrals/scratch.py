@@ -12,6 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from cbsflow.io.files import SCRATCH_PREFIX
+
 BLOCK_BYTES = 2**25  # the size of one working block
 _AMPLE = 4  # times its size, since other jobs share the disk
 
@@ -64,7 +66,7 @@ class Scratch:
         if self.file is None:
             # HDF5 keeps the file open for as long as any of its arrays lives. It has no folder of
             # its own, since NFS could not remove that until then.
-            with tempfile.NamedTemporaryFile(prefix="cbsflow-") as named:
+            with tempfile.NamedTemporaryFile(prefix=SCRATCH_PREFIX) as named:
                 self.file = h5py.File(named.name, "w", locking=False)
         return self.file.create_dataset(None, shape, dtype)
 

@@ -11,12 +11,14 @@ from typing import IO
 
 log = logging.getLogger(__name__)
 
+PARTIAL_PREFIX, SCRATCH_PREFIX = ".partial-", "cbsflow-scratch-"
+
 
 @contextmanager
 def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    partial = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield partial
         if durable:

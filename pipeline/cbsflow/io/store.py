@@ -1,6 +1,6 @@
 """The results folder: one folder for each job, and one for each study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -33,10 +33,12 @@ PLAN, NOTES = "plan.json", "notes.json"
 SPEC, RESULT, FAILURE, LOG = "spec.json", "result.json", "failure.json", "job.log"
 REVIEW, SUPERSEDED = "review.json", "superseded.json"
 MARKER = "ended"  # Snakemake's output: it may delete this, but never a result
+BEGUN = "begun"  # in this run, the job has begun an attempt that it did not end
 # Arrays, which can always be made again.
 ORBITALS, WAVE_FUNCTION, CHECKPOINT = BULKY = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
 DENSITY = "density.npz"
 FORECAST = "forecast.txt"  # what a running job expects of itself
+STOPPED = "it was stopped from outside (a signal, or a limit on memory or time)"
 _COORDINATE_DECIMALS = 10  # in bohr; beyond these, two geometries are the same job
 
 
@@ -95,8 +97,7 @@ class JobFolder:
     def cause(self) -> str:
         """Of its having no result."""
         if (self.path / LOG).exists():
-            stopped = "it was stopped from outside (a signal, or a limit on memory or time)"
-            return self.failure() or stopped
+            return self.failure() or STOPPED
         return self.failure() or "it has not run"
 
     def write_failure(self, cause: str) -> None:
@@ -197,8 +198,19 @@ def calculations_from_text(text: str) -> dict[str, CalculationRecord]:
     return _read_calculations(from_text(text))
 
 
-def write_notes(folder: Path, notes: list[str]) -> None:
-    write_json(folder / NOTES, {"notes": notes})
+def standing(names: Iterable[str]) -> str:
+    """A digest that changes with these jobs' results."""
+    paths = [JOBS / name / RESULT for name in sorted(names)]
+    return digest([path.exists() and path.stat().st_mtime_ns for path in paths])
+
+
+def write_notes(folder: Path, notes: list[str], gathered: str) -> None:
+    """`gathered` is the standing of the results that the study's dataset was made of."""
+    write_json(folder / NOTES, {"notes": notes, "gathered": gathered})
+
+
+def read_gathered(folder: Path) -> str:
+    return (read_json(folder / NOTES) or {}).get("gathered", "")
 
 
 def read_notes(folder: Path) -> list[str]:

@@ -2,13 +2,16 @@
 
 A refusal that a retry would only repeat is recorded and ends with status 0, so that the jobs
 grouped with this one go on; the workflow's last rule then fails for it. Lack of memory or of disk
-ends with 1, and is retried.
+ends with 1, and is retried. Once its retries are spent, a job is started only to give up.
 """
 
 import argparse
+import errno
 import logging
+import os
 import resource
 import sys
+import tempfile
 import time
 from importlib import metadata
 from pathlib import Path
@@ -19,13 +22,16 @@ from cbsflow import __version__
 from cbsflow.catalogue.method import Role, resolve
 from cbsflow.errors import CalculationError, InputError
 from cbsflow.io import store
-from cbsflow.io.files import lock
+from cbsflow.io.files import PARTIAL_PREFIX, SCRATCH_PREFIX, lock
 from cbsflow.io.records import OF_ROOT, Result, Usage, Value
 from cbsflow.numerics.collector import seldom_collecting
 from cbsflow.run.machine import machine_memory_mb
+from cbsflow.run.resources import RETRIES, is_grouped
 from cbsflow.run.task import Task
 
 log = logging.getLogger("cbsflow")
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run(task: Task) -> int:
@@ -33,21 +39,43 @@ def run(task: Task) -> int:
     with lock(task.path / ".lock", "another process runs this job; waiting for it"):
         if task.folder.result():
             return 0
-        for stale in [
-            task.path / store.FAILURE,
-            task.path / store.FORECAST,
-            *task.path.glob(".partial-*"),
-        ]:
-            stale.unlink(missing_ok=True)
+        for stale in (store.FAILURE, store.FORECAST, f"{PARTIAL_PREFIX}*"):
+            for path in task.path.glob(stale):
+                path.unlink()
+        (task.path / store.BEGUN).touch()
         try:
             task.folder.write_result(_compute(task))
         except Exception as error:
-            expected = isinstance(error, CalculationError | InputError | MemoryError | OSError)
-            cause = str(error) if expected and str(error) else repr(error)
-            log.error("failed: %s", cause, exc_info=not expected)
-            task.folder.write_failure(cause)
-            return int(isinstance(error, MemoryError | OSError))
+            cause = _cause(error, task)
+            log.error("failed: %s", cause or repr(error), exc_info=not cause)
+            task.folder.write_failure(cause or repr(error))
+            if isinstance(error, MemoryError | OSError):
+                return 1
+        (task.path / store.BEGUN).unlink()
     return 0
+
+
+def gives_up(folder: store.JobFolder) -> bool:
+    """In a sweep: all do, but for those of a group that have not yet had their turn."""
+    has_had_its_turn = (folder.path / store.BEGUN).exists()
+    if folder.result() or (is_grouped(folder.spec().estimate) and not has_had_its_turn):
+        return False
+    folder.write_failure(cause := folder.failure() or store.STOPPED)
+    log.error("given up: %s; attempts.log has each attempt", cause)
+    return True
+
+
+def _cause(error: Exception, task: Task) -> str:
+    """Empty for an error that only a fault of ours can raise."""
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        scratch = tempfile.gettempdir()
+        if f"{scratch}{os.sep}{SCRATCH_PREFIX}" in str(error):  # HDF5 names it among much else
+            advice = "point TMPDIR to a larger disk, or give the job more memory"
+            return f"no room for a scratch file in {scratch}: {os.strerror(error.errno)}; {advice}"
+        return f"no room to write in {task.path}: {os.strerror(error.errno)}"
+    if isinstance(error, MemoryError):
+        return ": ".join(filter(None, ["it ran out of memory", str(error)]))
+    return str(error) if isinstance(error, CalculationError | InputError | OSError) else ""
 
 
 @seldom_collecting()
@@ -87,14 +115,16 @@ def main() -> int:
     parser.add_argument("--memory", type=float, help="MB; by default the job's estimate")
     parser.add_argument("--reserved", type=float, default=0, help="MB of that which others use")
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--retries", type=int, default=0, help="that may follow, with more memory")
+    parser.add_argument("--attempt", type=int, default=RETRIES + 1, help="by default the last")
     arguments = parser.parse_args()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     log.setLevel(logging.INFO)
     folder = store.JobFolder(arguments.folder)
+    if arguments.attempt > RETRIES + 1 and gives_up(folder):
+        return 0
     memory_mb = (arguments.memory or folder.spec().estimate.mem_mb) - arguments.reserved
     log.info("%s with %.0f MB and %d thread(s)", folder.path.name, memory_mb, arguments.threads)
-    return run(Task(folder, memory_mb, arguments.threads, arguments.retries > 0))
+    return run(Task(folder, memory_mb, arguments.threads, arguments.attempt <= RETRIES))
 
 
 if __name__ == "__main__":

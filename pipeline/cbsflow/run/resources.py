@@ -10,6 +10,9 @@ from cbsflow.io.records import Estimate
 WRAPPER_MB = 200  # measured: Snakemake's own processes on a node
 QUICK_SECONDS = 30.0  # on a cluster, shorter jobs share a submission
 RETRIES = 2
+# Attempts after those, in which a job that has been killed gives up, so that its group and all that
+# waits for that group go on. Each gets past one such job.
+SWEEPS = 5
 _TIME_MARGIN, _WRAPPER_SECONDS = 1.7, 15
 _MEMORY_PER_RETRY, _TIME_PER_RETRY = 2.0, 3
 
@@ -48,16 +51,30 @@ def job_threads(wildcards: Wildcards) -> int:
 def job_memory(wildcards: Wildcards, attempt: int) -> int:
     """MB; at least twice as much with every retry, and at the second all that the job can need."""
     needs = _estimate(wildcards.job)
+    if _only_gives_up(needs, attempt):
+        return WRAPPER_MB
     growth = max(_MEMORY_PER_RETRY, math.sqrt(needs.most_mb / needs.mem_mb))
-    return int(needs.mem_mb * growth ** (attempt - 1))
+    return int(needs.mem_mb * growth ** min(attempt - 1, RETRIES))
 
 
-def retries_left(wildcards: Wildcards, attempt: int) -> int:
-    return max(RETRIES + 1 - attempt, 0)
+def is_grouped(needs: Estimate) -> bool:
+    return needs.seconds < QUICK_SECONDS
+
+
+def _only_gives_up(needs: Estimate, attempt: int) -> bool:
+    return attempt > RETRIES + 1 and not is_grouped(needs)
+
+
+def attempt_number(wildcards: Wildcards, attempt: int) -> int:
+    """As a resource, since a rule's command is not told otherwise."""
+    return attempt
 
 
 def job_minutes(wildcards: Wildcards, threads: int, attempt: int) -> int:
-    return minutes(_estimate(wildcards.job).seconds, threads) * _TIME_PER_RETRY ** (attempt - 1)
+    needs = _estimate(wildcards.job)
+    if _only_gives_up(needs, attempt):
+        return minutes(0, threads)
+    return minutes(needs.seconds, threads) * _TIME_PER_RETRY ** min(attempt - 1, RETRIES)
 
 
 def minutes(seconds: float, threads: int) -> int:
@@ -67,7 +84,7 @@ def minutes(seconds: float, threads: int) -> int:
 
 def job_group(wildcards: Wildcards) -> str | None:
     """Quick jobs are grouped by their depth in the DAG, so that no group waits for itself."""
-    if _estimate(wildcards.job).seconds >= QUICK_SECONDS:
+    if not is_grouped(_estimate(wildcards.job)):
         return None
     depth, name = 0, wildcards.job
     while parent := _parent(name):

@@ -6,6 +6,7 @@ the rest of the run. A pass is needed only if the limit has held a job back.
 """
 
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -41,8 +42,12 @@ class _Alarm:
 
 def given_up(scheduler: Any) -> set[str]:
     """The names of the jobs that have had their last attempt."""
-    failed = list(getattr(scheduler, "failed", ()))
-    jobs = [job for entry in failed for job in (entry.jobs if entry.is_group() else [entry])]
+    return names_in(list(getattr(scheduler, "failed", ())))
+
+
+def names_in(entries: Iterable[Any]) -> set[str]:
+    """Of our jobs among Snakemake's jobs and groups."""
+    jobs = [job for entry in entries for job in (entry.jobs if entry.is_group() else [entry])]
     return {name for job in jobs if (name := (job.wildcards_dict or {}).get("job"))}
 
 

@@ -30,12 +30,13 @@ def gather_energies(folder: Path) -> None:
     from cbsflow.analysis.dataset import energies_table, gather, notes_of
     from cbsflow.analysis.differences import differences_table
 
-    dataset = gather(store.read_plan(folder))
+    plan = store.read_plan(folder)
+    standing, dataset = store.standing(plan.users), gather(plan)
     with atomic(folder / "energies.nc") as path:
         dataset.to_netcdf(path, engine="netcdf4")
     write_text(folder / "energies.csv", to_csv(energies_table(dataset)))
     write_text(folder / "differences.csv", to_csv(differences_table(dataset)))
-    store.write_notes(folder, notes_of(dataset))
+    store.write_notes(folder, notes_of(dataset), standing)
 
 
 def extrapolate_limits(folder: Path) -> None:

@@ -13,7 +13,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from cbsflow.errors import InputError, refuse
 from cbsflow.io import store
-from cbsflow.io.files import lock
+from cbsflow.io.files import PARTIAL_PREFIX, lock
 from cbsflow.io.records import Estimate
 from cbsflow.run.machine import machine_memory_mb
 from cbsflow.run.resources import marker
@@ -74,6 +74,7 @@ class Run:
             ended = Path(marker(name))
             if name in waiting:
                 ended.unlink(missing_ok=True)
+                ended.with_name(store.BEGUN).unlink(missing_ok=True)
             elif not ended.exists():
                 ended.touch()
         if self.campaign.is_open:
@@ -160,7 +161,11 @@ def _start(study: Path, dry_run: bool, memory_mb: float) -> Run:
     campaign.advance()
     run = Run(campaign)
     shutil.rmtree(run.folder / "rounds", ignore_errors=True)  # an earlier run's checkpoints
+    for leftover in run.folder.glob(f"{PARTIAL_PREFIX}*"):
+        leftover.unlink()
     run.lay_out(plan.jobs)
+    if store.read_gathered(run.folder) != store.standing(plan.jobs):
+        (run.folder / store.PLAN).touch()  # results that were copied in can have any age
     return run
 
 
@@ -193,14 +198,20 @@ def _review(names: list[str], plan: "Plan") -> None:
 
 
 def begin(snakemake: Any, run: Run | None) -> None:
-    """Just before the first job. Ends a local run if its memory cannot hold one of them."""
+    """Just before the first job. Ends a run that its machine or its cluster cannot serve."""
     calm(snakemake.scheduler)
     if run is None:
         return
     run.began, waiting = True, run.campaign.waiting()
-    if snakemake.local_exec:
-        with run.aloud():
-            _require_room(run, waiting, _given_memory(snakemake))
+    with run.aloud():
+        try:
+            if snakemake.local_exec:
+                _require_room(run, waiting, _given_memory(snakemake))
+            elif waiting:
+                _require_cluster(snakemake)
+        except InputError as error:
+            run.refused = True
+            refuse(error)
     if run.screen and waiting:
         _watch(run, waiting, snakemake)
 
@@ -214,10 +225,18 @@ def _require_room(run: Run, waiting: dict[str, Estimate], given: float) -> None:
     # A set's molecule that the machine cannot hold fails by itself, as soon as its job starts.
     alone = [m for m in found if m.expendable and waiting[m.job].fixed_mb > machine]
     if len(alone) < len(found):
-        run.refused = True
-        refuse(InputError(*(misfit.message for misfit in found)))
+        raise InputError(*(misfit.message for misfit in found))
     for misfit in alone:
         print(f"Warning: {misfit.message}.", file=sys.stderr)
+
+
+def _require_cluster(snakemake: Any) -> None:
+    from cbsflow.run import cluster
+
+    if executor := cluster.slurm_executor(snakemake.scheduler):
+        jobs = [job for job in snakemake.dag.needrun_jobs() if not job.is_local]
+        cluster.require_service(executor, jobs)
+        cluster.record_refusals(executor)
 
 
 def _watch(run: Run, waiting: dict[str, Estimate], snakemake: Any) -> None:
@@ -292,7 +311,7 @@ def clear_bulky_files() -> int:
     freed = 0
     for folder in store.job_folders():
         bulky = [folder.path / name for name in store.BULKY] if folder.result() else []
-        for path in filter(Path.exists, [*bulky, *folder.path.glob(".partial-*")]):
+        for path in filter(Path.exists, [*bulky, *folder.path.glob(f"{PARTIAL_PREFIX}*")]):
             freed += path.stat().st_size
             path.unlink()
     return freed

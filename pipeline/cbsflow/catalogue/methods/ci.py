@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.catalogue.costs import DOUBLE, MB, Cost, Size, size_of
+from cbsflow.catalogue.costs import DOUBLE, MB, STORED_MB, Cost, Size, size_of
 from cbsflow.catalogue.job import Job
 from cbsflow.catalogue.method import Method, Site, with_frozen_core
 from cbsflow.catalogue.options import Correlated, key
@@ -84,8 +84,12 @@ def _cost(size: Size, options: CiOptions, likely: float, most: float) -> list[Co
     ) / MB
     matrix, integrals = _MATRIX_BYTES / MB * n**4 / size.order, DOUBLE * n**4 / 4
     ao_integrals = DOUBLE * size.n**4 / 4  # gone before the determinants come
-    memory = _NUMBA_MB + matrix + integrals + max(ao_integrals, likely * each)
-    return [Cost(seconds, 0, memory, (most - likely) * each)]
+    fixed = _NUMBA_MB + matrix + integrals + ao_integrals
+    space = max(likely * each - ao_integrals, 0)
+    if not isinstance(options, CipsiOptions):
+        return [Cost(seconds, 0, fixed + space)]
+    # Selection can stop where the memory ends, so none of its space is a must.
+    return [Cost(seconds, space, fixed, (most - likely) * each + max(space - STORED_MB, 0))]
 
 
 def _fci_cost(job: Job) -> list[Cost]:

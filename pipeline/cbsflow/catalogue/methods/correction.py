@@ -97,7 +97,8 @@ def _coalescence_cost(job: Job) -> list[Cost]:
     seconds = _CI_START_SECONDS + _INTEGRAL_SECONDS * n**4 + _TRANSFORM_SECONDS * n**5
     seconds += _PROJECTION_SECONDS * size.order * block**2 * (block + size.grid_points)
     memory = DOUBLE * (2 * size.order + _PAIR_DENSITY_COPIES * 2) * block**2
-    return [Cost(seconds, _INTEGRAL_BYTES / MB * n**4, memory + ci.fixed_mb, ci.growth_mb)]
+    stored = _INTEGRAL_BYTES / MB * n**4 + ci.stored_mb
+    return [Cost(seconds, stored, memory + ci.fixed_mb, ci.growth_mb)]
 
 
 def _cost(job: Job) -> list[Cost]:

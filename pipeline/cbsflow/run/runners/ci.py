@@ -78,9 +78,9 @@ def _stored(task: Task, setting: _Setting, result: Result) -> q.Values:
         densities[_key("rounds", k)], wave_function[_key("coeff", k)] = matrices, psi.coeff
         doubts = [_limit_reached(result), _diffuse_doubt(task, setting.reference, matrices[-1], k)]
         own: q.Values = {q.E_CORR: root.e_total, q.S2: last.s2, q.DETERMINANTS: last.determinants}
-        own |= {q.WARNING: SEPARATOR.join(filter(None, doubts))} | (
-            {q.ROOT: k} if result.excited else {}
-        )
+        own[q.WARNING] = SEPARATOR.join(filter(None, doubts))
+        if result.excited:
+            own[q.ROOT] = k
         if isinstance(task.options, CipsiOptions):
             own |= _of_selection(root)
         values = values | {quantity.of_root(k): value for quantity, value in own.items()}
@@ -175,6 +175,5 @@ def densities_of(task: Task, root: int = 1) -> tuple[np.ndarray, np.ndarray]:
 def wave_function_of(task: Task, root: int = 1) -> tuple[WaveFunction, np.ndarray]:
     arrays = _arrays(task, store.WAVE_FUNCTION)
     coeff = arrays[_key("coeff", root)]
-    return WaveFunction(arrays["dets"], coeff, arrays["irreps"], arrays["orbitals"]), arrays[
-        "active"
-    ]
+    psi = WaveFunction(arrays["dets"], coeff, arrays["irreps"], arrays["orbitals"])
+    return psi, arrays["active"]

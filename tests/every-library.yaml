@@ -1,0 +1,11 @@
+# For check_install.sh: every reader, kernel and chart, on other versions of the libraries.
+systems:
+  N2 curve: {atoms: "N 0 0 0; N 0 0 r", scan: {r: [1.05, 1.1, 1.15, 1.2]}}
+  Be: {atoms: Be}
+  Be 2S: {atoms: Be, root: 2}
+sets:
+  small: {geometries: molecules/*, reactions: reactions.csv}
+calculations:
+  lrMP2: {method: mp2, basis: cc-pVDZ, mu: 0.5, integrals: fast, systems: [small]}
+  MP2: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3], systems: [N2 curve]}
+  CIPSI: {method: cipsi, basis: aug-cc-pVDZ, correction: on-top, systems: [Be, Be 2S]}

@@ -1,0 +1,95 @@
+"""Jobs keep to the memory and threads that they are given, and leave no scratch files."""
+
+import json
+import resource
+import sys
+
+import pytest
+
+from cbsflow.io.files import SCRATCH_PREFIX
+from cbsflow.run.machine import machine_memory_mb
+
+AMMONIA = "N 0 0 0; H 0.94 0 -0.38; H -0.44 0.86 -0.33; H -0.5 -0.78 -0.42"
+CCSD_T = -56.4714541  # stock PySCF's, in cc-pVTZ
+
+
+def study(calculation):
+    return f"systems: {{NH3: {{atoms: {AMMONIA}}}}}\ncalculations: {{c: {{{calculation}}}}}"
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    folder = tmp_path / "scratch"
+    folder.mkdir()
+    yield folder
+    assert not list(folder.glob(f"{SCRATCH_PREFIX}*"))
+
+
+def run_job(project, folder, scratch, threads, status=0, **options):
+    """With the least memory that its estimate allows, as the workflow would start it."""
+    memory = json.loads((folder / "spec.json").read_text())["estimate"]["fixed_mb"]
+    command = ["-m", "cbsflow.run.job", folder, "--memory", memory, "--threads", threads]
+    env = {"TMPDIR": str(scratch)} | dict.fromkeys(
+        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads)
+    )
+    project.call(*command, program=sys.executable, env=env, status=status, **options)
+    return memory
+
+
+def test_coupled_cluster_spills_to_disk_and_says_when_that_is_full(project, scratch):
+    """A limit on the size of files stands in for the full disk."""
+    project.write(study("method: ccsd(t), basis: cc-pVTZ")).compute()
+    (folder,) = project.folder.glob("results/jobs/ccsdt*")
+    result = folder / "result.json"
+    result.unlink()
+
+    def small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
+
+    before = project.finished()
+    run_job(project, folder, scratch, 1, status=1, preexec_fn=small_files)
+    cause = json.loads((folder / "failure.json").read_text())["cause"]
+    assert f"no room for a scratch file in {scratch}" in cause and "TMPDIR" in cause
+    assert project.finished() == before
+    for threads in (1, 2):
+        result.unlink(missing_ok=True)
+        memory = run_job(project, folder, scratch, threads)
+        used = json.loads(result.read_text())["used"]
+        assert used["peak_mb"] <= memory and used["threads"] == threads
+        project.compute()
+        assert project.table("energies.csv")["e_total"][0] == pytest.approx(CCSD_T, abs=1e-5)
+
+
+def test_cipsi_that_will_not_fit_ends_at_the_runs_memory_with_a_bar(project, scratch):
+    """It is retried as if there were more, and stops in its last attempt. The energy is Arrow's."""
+    project.write("""
+systems: {N2: {atoms: N 0 0 0; N 0 0 1.6}}
+calculations: {c: {method: cipsi, basis: cc-pVDZ, pt2_max: 1e-5, pt2_error: 1e-4}}
+""")
+    flags = ["--resources", "mem_mb=330", "--set-threads", "configuration_interaction=2"]
+    said = project.run("--", *flags, env={"TMPDIR": str(scratch)}).stderr
+    (row,) = project.table("energies.csv").to_dict("records")
+    assert "limit on memory" in row["warning"] and "limit on memory" in said
+    assert abs(row["e_total"] + 109.08086) < row["e_uncertainty"] < 5e-4
+    (result,) = project.folder.glob("results/jobs/cipsi*/result.json")
+    used = json.loads(result.read_text())["used"]
+    assert used["peak_mb"] <= 330 and used["threads"] == 2
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        ("0::/jobs/7/step", {"jobs/7/memory.max": 9e7, "jobs/7/step/memory.max": "max"}),
+        ("0::/", {"memory.max": 9e7}),
+        ("4:cpu,memory:/a/b\n3:pids:/c", {"memory/a/memory.limit_in_bytes": 9e7}),
+        # In a container, the host's path is shown, and the group is mounted at the top.
+        ("4:memory:/docker/1f", {"memory/memory.limit_in_bytes": 9e7}),
+    ],
+    ids=["nested", "container", "version 1", "version 1 in a container"],
+)
+def test_a_control_groups_limit_is_the_machines_memory(tmp_path, groups, files):
+    named = {f"sys/fs/cgroup/{name}": limit for name, limit in files.items()}
+    for name, text in (named | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text if isinstance(text, str) else f"{text:.0f}\n")
+    assert machine_memory_mb(tmp_path) == 90
