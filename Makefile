@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 CORES ?= 2
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist worksteal
 
-.PHONY: run test lint setup
+.PHONY: run test test-slurm lint setup
 
 run: setup  ## the default study
 	$(BIN)/snakemake --cores $(CORES)
 
-test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(CORES) --dist worksteal
+test: setup  ## compiled first, since its hundreds of processes may not be allowed to
+	$(BIN)/python -m compileall -q pipeline
+	$(PYTEST) -n $(CORES) --ignore tests/test_slurm.py
+
+test-slurm: setup  ## after tests/slurm/cluster.sh start; these mostly wait
+	CBSFLOW_REQUIRE_SLURM=1 $(PYTEST) -n 4 tests/test_slurm.py
 
 lint: setup
 	$(BIN)/ruff check .

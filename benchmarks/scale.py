@@ -20,7 +20,7 @@ CBSFLOW = [sys.executable, "-m", "cbsflow"]
 RUN = [*CBSFLOW, "run", "study.yaml"]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", Path(__file__).parents[1] / "Snakefile"]
 # For the one-node cluster of tests/slurm/cluster.sh; with ten submissions at most, others queue.
-CLUSTER = ["--slurm-status-command", "squeue", "--slurm-no-account", "--jobs", "10"]
+CLUSTER = ["--slurm-status-command", "squeue", "--jobs", "10"]
 WAYS = {
     "cbsflow": [*RUN, "--cores", "2"],
     "snakemake": [*SNAKEMAKE, "--cores", "2", "--configfile", "study.yaml"],
@@ -64,14 +64,18 @@ def overhead(folder: Path) -> dict[str, Path]:
     return {path.parent.name[:3]: path for path in results}
 
 
+def fill_in(folder: Path, samples: dict[str, Path]) -> None:
+    for job in folder.glob("results/jobs/*"):
+        if not (job / "result.json").exists():
+            shutil.copy(samples[job.name[:3]], job)
+
+
 def planning(folder: Path, jobs: int, samples: dict[str, Path]) -> None:
     run = [*RUN, "--cores", "1"]
     write_study(folder, jobs)
     plan = measure([*CBSFLOW, "plan", "study.yaml"], folder).wall
     dry_run = measure([*run, "--", "-n", "--quiet"], folder).wall
-    for job in folder.glob("results/jobs/*"):
-        if not (job / "result.json").exists():
-            shutil.copy(samples[job.name[:3]], job)
+    fill_in(folder, samples)
     analysis, rerun = measure(run, folder).wall, measure(run, folder).wall
     print(
         f"{jobs} jobs: plan {plan:.1f} s, first DAG {dry_run:.1f} s, "

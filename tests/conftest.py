@@ -70,7 +70,7 @@ class Project:
         return self.call("run", study, "--cores", 2, *flags, **options)
 
     def compute(self, memory_mb=math.inf):
-        """The study's jobs and tables in this process, which is far quicker than a run."""
+        """The study's jobs and tables in this process; a run after it only has to analyse."""
         with contextlib.chdir(self.folder):
             campaign, ended = Campaign(Path("study.yaml"), None, memory_mb), set()
             campaign.advance()

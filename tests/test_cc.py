@@ -211,7 +211,7 @@ def test_the_ladder_is_the_plain_sum():
 
 
 def test_one_ladder_for_both_spins_is_the_three_apart(monkeypatch):
-    monkeypatch.setattr(joint, "_WORTH_WHILE", 99)
+    monkeypatch.setattr(joint, "joint_ladder_pays", lambda *sizes: True)
     found = reference(AMIDOGEN, "cc-pvdz", 1)
     spaces, overlap = found.spaces(1), found.mol.intor("int1e_ovlp")
     space, source = joint.joint_space(spaces, overlap), exact(found).factorised(1e-12)
@@ -220,7 +220,9 @@ def test_one_ladder_for_both_spins_is_the_three_apart(monkeypatch):
     doubles = apart.first_order(apart.denominators()).doubles
     for b in spins:
         b.dress(0.1 * np.equal.outer(b.occupied, b.virtual))
-    together = joint.joint_ladder(both, space, spaces, overlap).ladders(doubles, spins, serial)
+    together = joint.joint_ladder(both, space, spaces, overlap).ladders(
+        doubles, spins, Share.ALL, serial
+    )
     for ours, expected in zip(together, apart.ladders(doubles), strict=True):
         assert ours == pytest.approx(expected, abs=1e-7)
 

@@ -55,7 +55,8 @@ calculations: {c: {method: hf, basis: sto-3g}}
 
 
 def test_the_example_finds_the_exact_bond_of_hydrogen(project):
-    project.write((ROOT / "config/examples/curve.yaml").read_text()).run()
+    project.write((ROOT / "config/examples/curve.yaml").read_text()).compute()
+    project.run()
     curves = project.table("curves.csv")
     limit = curves.query("system == 'H2' and cardinal.isna()").iloc[0]
     assert abs(limit["minimum"] - 0.7414) < limit["uncertainty_minimum"] < 0.002
@@ -80,7 +81,7 @@ def test_published_coupled_cluster_limits(project, atoms, lengths, bond, omega):
     project.write(f"""
 systems: {{m: {{atoms: "{atoms}", scan: {{r: {lengths}}}}}}}
 calculations: {{c: {{method: ccsd(t), basis: cc-pVXZ, cardinals: [3, 4]}}}}
-""").run()
+""").compute()
     limit = project.table("curves.csv").iloc[-1]
     assert abs(limit["minimum"] - bond) < limit["uncertainty_minimum"] < 0.004
     assert abs(limit["omega"] - omega) < limit["uncertainty_omega"] < 40

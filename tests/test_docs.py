@@ -49,7 +49,7 @@ def test_shipped_studies_are_valid(path):
 
 def test_the_ionisation_example_is_near_experiment(project):
     """13.618 eV; frozen-core CCSD(T) is known to fall short of it by under 0.1 eV."""
-    project.write((ROOT / "config/examples/ionization.yaml").read_text()).run()
+    project.write((ROOT / "config/examples/ionization.yaml").read_text()).compute()
     row = project.table("limits.csv").query("recommended and quantity == 'IP(O)'").iloc[0]
     assert row["calibrated"] and abs(row["ev"] - 13.618) < 0.1 + row["uncertainty_ev"] < 0.25
 

@@ -146,6 +146,7 @@ def test_a_job_that_keeps_dying_leaves_the_rest(project, tmp_path):
     process = project.write(STUDY).start("run", "study.yaml", "--cores", 2)
     for _ in range(3):
         job = wait_for(lambda: running(process, "scf_Ne"), process)
+        wait_for(lambda: any(project.folder.glob("results/jobs/scf_Ne*/begun")), process)
         job.kill()
         job.wait()
     said = process.communicate()[1]

@@ -96,6 +96,7 @@ def test_the_set_example_with_bad_molecules_among_it(project, monkeypatch):
     project.write("not a geometry", "molecules/notes.txt")
     table = (examples / "reactions.csv").read_text() + "lost,odd -> H2,1.0\nIP,H -> H+ + e-,313.75"
     project.write(table, "reactions.csv").write((examples / "set.yaml").read_text())
+    project.compute()
     said = project.run(status=1).stderr
     assert "multiplicity 2 is impossible" in said and "which cc-pVDZ lacks" in said
     assert "Left out, for the causes above: odd, notes, Xe in MP2" in said

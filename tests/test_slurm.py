@@ -2,12 +2,11 @@
 
 import os
 import subprocess
-import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
-from cbsflow.io.files import lock
 from cbsflow.run.resources import WRAPPER_MB
 from conftest import Project
 from test_faults import wait_for
@@ -25,16 +24,17 @@ if "cbsflow.run.job" in words and "mp2_Be" in " ".join(words):
         ballast = b"x" * 10**9
         time.sleep(60)
 """
-# The same for time: one job's first attempt sleeps on, and tells which allocation it is in.
+# The same for time: one job's first attempt sleeps on.
 SLEEPER = """
-import os, pathlib, sys, time
+import pathlib, sys, time
 words, told = sys.orig_argv, pathlib.Path("asleep")
 if "cbsflow.run.job" in words and "mp2_Be" in " ".join(words) and not told.exists():
-    told.write_text(os.environ["SLURM_JOB_ID"])
+    told.touch()
     time.sleep(600)
 """
+# And one that takes its whole allocation down, every time.
 DOOMED = """
-import os, subprocess, sys, time, pathlib
+import os, subprocess, sys, time
 words = sys.orig_argv
 if "cbsflow.run.job" in words and "scf_Be" in " ".join(words):
     import cbsflow.run.runners.single_reference as runners
@@ -46,19 +46,33 @@ if "cbsflow.run.job" in words and "scf_Be" in " ".join(words):
     runners.scf = fatal
 """
 WITHOUT_ACCOUNTING = ["--slurm-status-command", "squeue"]
-IMPATIENT = [
-    "--slurm-init-seconds-before-status-checks",
-    "2",
-    "--seconds-between-status-checks",
-    "2",
-]
+IMPATIENT = ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"]
+RUN = ["run", "study.yaml", "--profile", "slurm", "--", *IMPATIENT]
 
 
-def submissions():
-    listing = ["squeue", "-h", "--states=all", "-o", "%i %C %m %l %T"]
-    return {
-        tuple(line.split()) for line in subprocess.check_output(listing, text=True).splitlines()
-    }
+class Submission(NamedTuple):
+    number: int
+    cores: int
+    memory_mb: int
+    minutes: int
+    state: str
+
+
+def submissions(project):
+    """Its own, in their order."""
+    listing = ["squeue", "-h", "--states=all", "--sort=i", "-o", "%i|%C|%m|%l|%T|%Z"]
+    rows = (line.split("|") for line in subprocess.check_output(listing, text=True).splitlines())
+    return [
+        Submission(int(number), int(cores), int(memory[:-1]), int(time.split(":")[0]), state)
+        for number, cores, memory, time, state, folder in rows
+        if folder == str(project.folder)
+    ]
+
+
+def loading(code, folder):
+    """The environment in which every Python process runs this first."""
+    (folder / "sitecustomize.py").write_text(code)
+    return {"PYTHONPATH": str(folder)}
 
 
 @pytest.fixture(autouse=True)
@@ -66,8 +80,6 @@ def cluster():
     if not Path("/var/tmp/cbsflow-slurm/slurmctld.pid").exists():
         assert not os.environ.get("CBSFLOW_REQUIRE_SLURM"), "the test cluster is not running"
         pytest.skip("no test cluster: install SLURM and run tests/slurm/cluster.sh start")
-    with lock(Path(tempfile.gettempdir()) / "cbsflow-slurm-tests.lock", ""):  # they count its jobs
-        yield
 
 
 def test_a_target_is_reached_round_by_round(project):
@@ -77,25 +89,19 @@ systems: {H2: {atoms: H 0 0 0; H 0 0 0.7414}}
 differences: {bond: {atomization: H2}}
 targets: {best: {accuracy: 1 kcal/mol}}
 """)
-    project.call("run", "study.yaml", "--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT)
+    project.call(*RUN, *WITHOUT_ACCOUNTING)
     (row,) = project.table("limits.csv").to_dict("records")
     assert (project.results / "rounds/1").exists() and row["reached"]
     assert abs(row["kcal_per_mol"] - 109.49) < row["uncertainty_kcal_per_mol"]
 
 
 def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
-    before = {job[0] for job in submissions()}
-    (tmp_path / "sitecustomize.py").write_text(HOG)
-    arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]
-    project.write(STUDY).call("run", "study.yaml", *arguments, env={"PYTHONPATH": str(tmp_path)})
+    project.write(STUDY).call(*RUN, *WITHOUT_ACCOUNTING, env=loading(HOG, tmp_path))
     # Four quick jobs make two groups of one core. The analysis is not submitted.
-    scf, killed, retried = sorted(
-        (job for job in submissions() if job[0] not in before), key=lambda job: int(job[0])
-    )
-    assert [job[1] for job in (scf, killed, retried)] == ["1"] * 3
-    assert scf[4] == retried[4] == "COMPLETED" != killed[4]
-    first, second = (int(job[2].rstrip("M")) - WRAPPER_MB for job in (killed, retried))
-    assert second == 2 * first
+    scf, killed, retried = submissions(project)
+    assert scf.cores == killed.cores == retried.cores == 1
+    assert scf.state == retried.state == "COMPLETED" != killed.state
+    assert retried.memory_mb - WRAPPER_MB == 2 * (killed.memory_mb - WRAPPER_MB)
     local = Project(tmp_path).write(STUDY)
     local.run()
     ours, theirs = (p.table("energies.csv")["e_total"].tolist() for p in (project, local))
@@ -103,53 +109,44 @@ def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
 
 
 def test_a_job_that_is_killed_for_time_gets_more(project, tmp_path):
-    before = {job[0] for job in submissions()}
-    (tmp_path / "sitecustomize.py").write_text(SLEEPER)
-    arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]
-    process = project.write(STUDY).start(
-        "run", "study.yaml", *arguments, env={"PYTHONPATH": str(tmp_path)}
-    )
-    told = project.folder / "asleep"
-    number = wait_for(lambda: told.exists() and told.read_text(), process)
-    first = next(job[3] for job in submissions() if job[0] == number)
-    # SLURM counts whole minutes, so its clock is put forward.
-    subprocess.run(["scontrol", "update", f"JobId={number}", "EndTime=now+1"], check=True)
-    said = process.communicate(timeout=300)[1]
+    process = project.write(STUDY).start(*RUN, *WITHOUT_ACCOUNTING, env=loading(SLEEPER, tmp_path))
+    wait_for((project.folder / "asleep").exists, process)
+    _, asleep = submissions(project)
+    # SLURM counts whole minutes, so the end is brought forward.
+    subprocess.run(["scontrol", "update", f"JobId={asleep.number}", "EndTime=now+1"], check=True)
+    said = process.communicate(timeout=600)[1]
     assert process.returncode == 0, said
-    *_, killed, retried = sorted(
-        (job for job in submissions() if job[0] not in before), key=lambda job: int(job[0])
-    )
-    assert (killed[0], killed[4], retried[4]) == (number, "TIMEOUT", "COMPLETED")
-    assert int(retried[3].split(":")[0]) > int(first.split(":")[0])
+    _, killed, retried = submissions(project)
+    assert (killed.state, retried.state) == ("TIMEOUT", "COMPLETED")
+    assert retried.minutes == 3 * asleep.minutes
     assert project.table("energies.csv")["status"].tolist() == ["done", "done"]
 
 
 def test_a_job_that_is_always_killed_holds_no_other_up(project, tmp_path):
-    """It takes its whole allocation down. Helium's energy is from Franck's Table I."""
-    (tmp_path / "sitecustomize.py").write_text(DOOMED)
-    arguments = ["--profile", "slurm", "--", *WITHOUT_ACCOUNTING, *IMPATIENT]
-    ended = project.write(STUDY).call(
-        "run", "study.yaml", *arguments, env={"PYTHONPATH": str(tmp_path)}, status=1
-    )
-    assert "scf_Be" in ended.stderr and "stopped from outside" in ended.stderr
+    """Helium's energy is from Franck's Table I."""
+    env = loading(DOOMED, tmp_path)
+    said = project.write(STUDY).call(*RUN, *WITHOUT_ACCOUNTING, env=env, status=1).stderr
+    assert "scf_Be" in said and "stopped from outside" in said
     table = project.table("energies.csv")
     assert table["status"].tolist() == ["done", "failed"]
     assert table["e_corr"][0] == pytest.approx(-0.025828, abs=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("flags", "cause"),
+    ("resource", "cause"),
     [
-        ([], "sacct cannot follow the jobs"),
-        ([*WITHOUT_ACCOUNTING, "--default-resources", "slurm_account=typo"], "slurm_account=typo"),
-        ([*WITHOUT_ACCOUNTING, "--default-resources", "slurm_partition=typo"], "-p typo"),
-        ([*WITHOUT_ACCOUNTING, "--default-resources", "slurm_extra='--job-name=x'"], "job-name"),
+        (None, "sacct cannot follow the jobs"),
+        ("slurm_account=typo", "slurm_account=typo"),
+        ("slurm_partition=typo", "-p typo"),
+        ("slurm_extra='--job-name=x'", "job-name"),
     ],
-    ids=["no accounting", "account", "partition", "any other"],
 )
-def test_what_slurm_cannot_serve_ends_with_its_cause(project, flags, cause):
-    before = submissions()
-    arguments = ["run", "study.yaml", "--profile", "slurm", "--", *flags, *IMPATIENT]
-    said = project.write(STUDY).call(*arguments, status=2).stderr
+def test_what_slurm_cannot_serve_ends_with_its_cause(project, tmp_path, resource, cause):
+    """The cluster has no accounts, so a script lists one."""
+    (tmp_path / "sacctmgr").write_text("#!/bin/sh\necho chemistry\n")
+    (tmp_path / "sacctmgr").chmod(0o755)
+    flags = [*WITHOUT_ACCOUNTING, "--default-resources", resource] if resource else []
+    env = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    said = project.write(STUDY).call(*RUN, *flags, env=env, status=2).stderr
     assert cause in said and "Traceback" not in said
-    assert submissions() == before
+    assert not submissions(project)

@@ -207,7 +207,7 @@ def test_fci_and_cipsi_find_the_lowest_state_in_any_orientation(project):
     calculations = (
         "{f: {method: fci, basis: sto-3g}, c: {method: cipsi, basis: sto-3g, pt2_max: 1e-10}}"
     )
-    project.write("\n".join(["systems:", *systems, f"calculations: {calculations}"])).run()
+    project.write("\n".join(["systems:", *systems, f"calculations: {calculations}"])).compute()
     table = project.table("energies.csv")
     expected = [lowest_of_its_spin(mol) for mol in cases.values()]
     assert expected[0] == pytest.approx(-1.91510655, abs=1e-7)

@@ -162,6 +162,25 @@ def test_sizes_beyond_the_limits_are_refused(plan, text):
         plan(text)
 
 
+@pytest.mark.parametrize(
+    ("frames", "reactions", "step", "limit"),
+    [(10_001, 1, 0.1, "10,000"), (2, 20_001, 0.1, "20,000"), (2, 1, 0.001, "500")],
+    ids=["frames", "reactions", "scan points"],
+)
+def test_sets_and_scans_beyond_their_limits_are_refused(
+    plan, tmp_path, frames, reactions, step, limit
+):
+    (tmp_path / "set.xyz").write_text("".join(f"1\nm{k}\nHe 0 0 0\n" for k in range(frames)))
+    rows = (f"r{k},m0 -> m1\n" for k in range(reactions))
+    (tmp_path / "set.csv").write_text("name,reaction\n" + "".join(rows))
+    with pytest.raises(InputError, match=f"limit of {limit}"):
+        plan(f"""
+systems: {{H2: {{atoms: H 0 0 0; H 0 0 r, scan: {{r: {{start: 1, stop: 2, step: {step}}}}}}}}}
+sets: {{s: {{geometries: set.xyz, reactions: set.csv}}}}
+calculations: {{c: {{method: hf, basis: sto-3g}}}}
+""")
+
+
 @settings(max_examples=150)
 @given(
     st.integers(0, len(CLEAN)),

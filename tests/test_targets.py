@@ -78,7 +78,8 @@ systems: {H2: {atoms: H 0 0 0; H 0 0 r, scan: {r: [0.68, 0.72, 0.76, 0.8]}}}
 targets: {best: {method: ccsd, accuracy: 4 mEh}}
 """)
     found = project.compute()
-    assert len(found) == 4 and found["reached"].all() and found["mp2_cardinals"].nunique() == 1
+    assert len(found) == 4 and found["reached"].all()
+    assert len(found[["cardinals", "mp2_cardinals"]].drop_duplicates()) == 1
     (well,) = project.table("curves.csv").to_dict("records")
     assert abs(well["minimum"] - 0.7414) < well["uncertainty_minimum"]
 

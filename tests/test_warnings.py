@@ -20,6 +20,7 @@ calculations: {c: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3]}}
 differences: {EA: {CN: 1, CN-: -1}, odd: {He: 2}}
 """)
     assert "Warning: CN-: an anion needs diffuse" in project.call("plan", "study.yaml").stderr
+    project.compute()
     assert "Warning: CN: the SCF is spin-contaminated" in project.run().stderr
     expected = {
         "CN": {"spin"},
@@ -51,7 +52,7 @@ systems:
     scan: {a: {start: 100, stop: 180, step: 80}}
     state: A1
 calculations: {c: {method: hf, basis: 6-31g, reference: restricted}}
-""").run()
+""").compute()
     table = project.table("energies.csv").set_index("system")
     assert table.index.tolist() == ["CO+ r=1.3", "CO+ r=1.7", "NH2 a=100.0", "NH2 a=180.0"]
 

@@ -51,7 +51,7 @@ JobAcctGatherParams=OverMemoryKill
 # There is no accounting database, so squeue has to remember finished jobs.
 MinJobAge=3600
 ReturnToService=2
-NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
 PartitionName=main Nodes=ALL Default=YES State=UP
 CONF
     munged --force --key-file $state/munge.key --socket $state/munge.socket \

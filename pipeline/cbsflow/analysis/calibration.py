@@ -117,9 +117,8 @@ def _from_row(row: dict[str, str]) -> tuple[Key, Calibration]:
         return {name: float(row[f"{prefix}_{name}"]) for name in names}
 
     level = int(row["y"]), int(row["z"])
-    return Key(
-        row["data"], row["method"], Form(row["form"]), *level, row["deep"] == "1"
-    ), Calibration(
+    key = Key(row["data"], row["method"], Form(row["form"]), *level, row["deep"] == "1")
+    return key, Calibration(
         group("weight", STEPS),
         Shape(**group("shape", Shape._fields)),
         Usual(**group("usual", Usual._fields)),

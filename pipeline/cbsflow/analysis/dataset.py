@@ -18,7 +18,7 @@ from cbsflow.catalogue.quantities import E_TOTAL, S2_SCF, STATE, STATUS, WARNING
 from cbsflow.errors import InputError
 from cbsflow.io import store
 from cbsflow.io.formats import FORMAT, check_format, from_text, to_text
-from cbsflow.io.records import CalculationRecord, PlanRecord, PointRecord, Result, Value
+from cbsflow.io.records import PlanRecord, PointRecord, Result, Value
 
 DIMS = ("calculation", "system", "cardinal", "mu")
 _LARGEST_S2_CHANGE = 0.2  # along a ladder; more is another state
@@ -171,10 +171,6 @@ def open_dataset(path: Path) -> xr.Dataset:
 
 def quantities_of(dataset: xr.Dataset) -> list[Quantity]:
     return [quantity for name, quantity in catalogue.every_quantity().items() if name in dataset]
-
-
-def calculations_of(dataset: xr.Dataset) -> dict[str, CalculationRecord]:
-    return store.calculations_from_text(dataset.attrs["calculations"])
 
 
 def differences_of(dataset: xr.Dataset) -> dict[str, dict[str, float]]:

@@ -66,11 +66,8 @@ def steps_of(ladder: Ladder) -> Steps:
     if len(x) == 1:
         return Steps(Form.SINGLE, x, (), total, math.nan, {"corr": total}, None, abs(total))
     if ladder.scf is None:
-        steps, earlier = (
-            {"corr": _last_step(ladder.total)},
-            _earlier(ladder.cardinals, ladder.total),
-        )
-        steps["correction"] = float(ladder.corrections[-1])
+        steps = {"corr": _last_step(ladder.total), "correction": float(ladder.corrections[-1])}
+        earlier = _earlier(ladder.cardinals, ladder.total)
         return Steps(Form.TOTAL, x, (), total, math.nan, steps, earlier, _SCF_SHARE * abs(total))
     correlation, scf = ladder.rest - ladder.corrections, float(ladder.scf[-1])
     steps = {"scf": _last_step(ladder.scf), "corr": _last_step(correlation)}

@@ -126,9 +126,8 @@ def computed(ladders: Ladders, term: TermRecord, limit: Limit) -> str:
         if is_ladder(basis):
             basis = basis.replace("X", f"[{sizes}]") if "X" in basis else f"{basis} [{sizes}]"
         core = "" if own.keys["frozen_core"] is True else "AE-"
-        return f"{core}{own.method.upper()}/{basis}" + " with X2C" * (
-            own.keys["relativity"] != "none"
-        )
+        hamiltonian = "" if own.keys["relativity"] == "none" else " with X2C"
+        return f"{core}{own.method.upper()}/{basis}{hamiltonian}"
 
     words = " less ".join(named(name) for name in (term.calculation, term.minus) if name)
     return words + "".join(f", and MP2 to X = {x}" for x in limit.mp2_cardinals[-1:])

@@ -35,8 +35,9 @@ class CipsiSolver:
     wfnsym: Any = None
     converged = False
 
-    def __init__(self, nroots: int = 1, **options: Any) -> None:
-        self.options = Options(roots=options.pop("roots", nroots), **options)
+    def __init__(self, **options: Any) -> None:
+        roots = options.pop("nroots", options.pop("roots", 1))
+        self.options = Options(roots=roots, **options)
         self.nroots = self.options.roots
 
     def kernel(

@@ -11,7 +11,7 @@ from cbsflow.chemistry.shells import ElementBasis
 from cbsflow.chemistry.system import Atom, System
 from cbsflow.errors import InputError
 from cbsflow.io.files import write_if_changed, write_text
-from cbsflow.io.formats import digest, from_text, read_json, to_json, to_text, write_json
+from cbsflow.io.formats import digest, read_json, to_json, to_text, write_json
 from cbsflow.io.records import (
     CalculationRecord,
     Estimate,
@@ -96,9 +96,11 @@ class JobFolder:
 
     def cause(self) -> str:
         """Of its having no result."""
-        if (self.path / LOG).exists():
-            return self.failure() or STOPPED
-        return self.failure() or "it has not run"
+        return self.failure() or (STOPPED if self.was_tried() else "it has not run")
+
+    def was_tried(self) -> bool:
+        """A cluster may have refused it before it could write a log."""
+        return any((self.path / name).exists() for name in (LOG, FAILURE))
 
     def write_failure(self, cause: str) -> None:
         write_json(self.path / FAILURE, {"cause": cause})
@@ -192,10 +194,6 @@ def _read_calculations(content: dict[str, Any]) -> dict[str, CalculationRecord]:
 
 def calculations_to_text(calculations: Mapping[str, CalculationRecord]) -> str:
     return to_text(_calculations_content(calculations))
-
-
-def calculations_from_text(text: str) -> dict[str, CalculationRecord]:
-    return _read_calculations(from_text(text))
 
 
 def standing(names: Iterable[str]) -> str:

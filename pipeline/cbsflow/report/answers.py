@@ -39,6 +39,7 @@ class Failure(NamedTuple):
     used_by: str
     cause: str
     log: Path
+    was_tried: bool
 
 
 def with_bar(value: float, uncertainty: float) -> str:
@@ -158,7 +159,7 @@ def failures(folder: Path) -> list[Failure]:
     users = store.read_plan(folder).users
     missing = {name: job for name in users if not (job := store.job_folder(name)).result()}
     return [
-        Failure(name, users[name], job.cause(), job.path / store.LOG)
+        Failure(name, users[name], job.cause(), job.path / store.LOG, job.was_tried())
         for name, job in missing.items()
         if job.spec().parent not in missing
     ]

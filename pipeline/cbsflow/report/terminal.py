@@ -73,7 +73,7 @@ def print_summary(folder: Path) -> None:
     if left_out := store.read_plan(folder).left_out:
         console.print(f"Left out, for the causes above: {shorten(', '.join(left_out), 200)}")
     missing = failures(folder)
-    lost = [job for job in missing if job.log.exists()]
+    lost = [job for job in missing if job.was_tried]
     if len(missing) > len(lost):
         console.print("Some jobs have not run; the same command goes on with them.")
     if len(lost) > 10:

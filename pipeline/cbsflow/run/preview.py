@@ -52,15 +52,12 @@ def _forecast(plan: Plan, target: str, least: Outlook, usual: Outlook, first: fl
         return " to ".join(dict.fromkeys(ends))
 
     budget = plan.study.targets[target].budget
+    jobs = span(str(least.jobs), str(usual.jobs))
+    time = span(duration(first + least.seconds), duration(first + usual.seconds))
+    cut = f", but it stops at its budget of {duration(budget)}" if usual.seconds > budget else ""
     return (
-        f"The target {target} is expected to add {span(str(least.jobs), str(usual.jobs))} jobs, of "
-        f"up to {memory(usual.peak_mb)}: about "
-        f"{span(*(duration(first + own.seconds) for own in (least, usual)))} in all"
-        + (
-            f", but it stops at its budget of {duration(budget)}."
-            if usual.seconds > budget
-            else "."
-        )
+        f"The target {target} is expected to add {jobs} jobs, of up to {memory(usual.peak_mb)}: "
+        f"about {time} in all{cut}."
     )
 
 

@@ -286,7 +286,7 @@ def conclude(run: Run, failed: bool) -> None:
         return
     if run.screen and not (failed or run.began):
         print("Nothing to be done.", file=sys.stderr)
-    lost = run.plan.study.left_out or any(job.log.exists() for job in failures(run.folder))
+    lost = run.plan.study.left_out or any(job.was_tried for job in failures(run.folder))
     explained = lost and store.has_current_report(run.folder)
     if run.screen and failed and not explained:
         heading = f"Snakemake stopped. The end of {run.screen.log}:"

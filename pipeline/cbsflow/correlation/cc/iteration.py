@@ -20,6 +20,7 @@ LEVEL_SHIFT = 0.5  # hartree, once the plain steps have failed
 CHECKPOINT_SECONDS = 30.0
 _DIVERGED = 1e3
 _NEAR_THE_END = 3e-4  # the norm of a step
+_SMALL_JUMP = 1.2e-4  # of the step, by new weak ladders; they then lag by under 1e-6 Eh
 _SAME_PROBLEM = 1e-5  # hartree
 _PROBE = np.cos(np.arange(997) ** 1.5)  # it tells the signs of the orbitals apart
 _PIECE = 2**16  # of a sum in single precision
@@ -85,13 +86,34 @@ class _Diis:
                 found += float(weight) * (self.vectors[k][:] - vector)
         return found
 
+    def shift(self, change: np.ndarray) -> None:
+        """The equations have changed such that every step so far would have had this added."""
+        n = min(self.count, SUBSPACE)
+        products = np.array([_dot(change, error[:]) for error in self.errors[:n]])
+        self.overlaps[:n, :n] += np.add.outer(products, products) + _dot(change, change)
+        for stored in (*self.vectors[:n], *self.errors[:n]):
+            stored[:] = stored[:] + change
+
+
+def _renewed_ladders(equations: Equations, t: Amplitudes, packing: _Packing) -> np.ndarray:
+    """Hold the weak factors' ladders of `t`. Returns what that changes in the residuals."""
+    no_singles = [np.zeros_like(t1) for t1 in t.singles]
+
+    def held() -> np.ndarray:
+        return packing.pack(Amplitudes(no_singles, equations.weak_ladders))
+
+    before = held() if equations.weak_ladders else 0.0
+    equations.hold_weak_ladders(t)
+    return held() - before
+
 
 def solve(
     equations: Equations, start: Amplitudes, tolerance: float, scratch: Scratch, lagging: bool
 ) -> Amplitudes:
     """Until a step's norm is below `tolerance`. Raises CalculationError.
 
-    If they are `lagging`, the weak factors' ladders are built at the start and once near the end.
+    If they are `lagging`, the weak factors' ladders are built at the start, and near the end until
+    that changes little: once, as a rule.
     """
     packing = _Packing(equations)
     gaps, first = packing.pack(equations.denominators()), packing.pack(start)
@@ -99,13 +121,16 @@ def solve(
     vector = _resumed(scratch.checkpoint, fingerprint, first)
     saved = time.monotonic()
     for shift, cycles in ((0.0, CYCLES), (LEVEL_SHIFT, DAMPED_CYCLES)):
-        diis, norm, held_at = _Diis(first, scratch), math.inf, math.inf if lagging else 0.0
+        diis, norm, jump = _Diis(first, scratch), math.inf, 0.0
         for cycle in range(1, cycles + 1):
             with np.errstate(over="ignore", invalid="ignore"):
                 t = packing.unpack(vector)
-                if lagging and (cycle == 1 or norm < _NEAR_THE_END < held_at):
-                    equations.hold_weak_ladders(t)
-                    held_at = norm
+                is_due = jump > _SMALL_JUMP and norm < min(_NEAR_THE_END, jump / 2)
+                if lagging and (cycle == 1 or is_due):
+                    change = _renewed_ladders(equations, t, packing) / -(gaps + shift)
+                    diis.shift(change)
+                    jump = _dot(change, change) ** 0.5
+                    del change
                 step = packing.pack(equations.residuals(t)) / -(gaps + shift)
                 del t
                 norm = _dot(step, step) ** 0.5
@@ -116,7 +141,7 @@ def solve(
             if scratch.checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 write_arrays(scratch.checkpoint, fingerprint=fingerprint, amplitudes=vector)
                 saved = time.monotonic()
-            if norm < tolerance and held_at <= _NEAR_THE_END:
+            if norm < tolerance and jump <= _SMALL_JUMP:
                 return packing.unpack(vector)
         del diis
         vector = first / 2
