@@ -1,0 +1,61 @@
+"""What a finished target has cost, beside plain ladders that reach its accuracy.
+
+Run it in the folder that holds the results. The plain ladders are not computed, since some would
+take days: their bars are forecast from the target's own, and both costs are the estimates'.
+"""
+
+import argparse
+import math
+from collections import Counter
+from pathlib import Path
+
+from cbsflow.analysis.levels import VALENCE, Stage, forecast
+from cbsflow.io import store
+from cbsflow.io.wording import duration
+from cbsflow.run.rounds import Campaign, Scales
+from cbsflow.study.pursuit import Climb, Pursuit
+
+
+def jobs_at(pursuit: Pursuit, climb: Climb, stage: Stage) -> dict[str, float]:
+    jobs = (job for point in climb.goal.points_at(stage) for job in point.jobs.values())
+    return {job.name: pursuit.plan.estimate(job).seconds for job in jobs}
+
+
+def plain_stage(pursuit: Pursuit, climb: Climb, scales: Scales) -> Stage:
+    """The cheapest without MP2 further that is enough; or else the largest."""
+    last, usual = climb.stages[-1], climb.goal.usual
+    bars = scales.weigh(climb.goal, last)
+    plain = [{**last, VALENCE: level} for level in usual[VALENCE] if level.y == level.z]
+    enough = [
+        stage
+        for stage in plain
+        if math.hypot(*forecast(last, bars, usual, stage).values()) <= pursuit.entry.accuracy
+    ]
+    return min(enough or plain[-1:], key=lambda s: sum(jobs_at(pursuit, climb, s).values()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", type=Path)
+    campaign = Campaign(parser.parse_args().study)
+    campaign.advance()
+    if campaign.waiting():
+        parser.error("the study has not finished here")
+    scales = Scales(campaign)
+    for pursuit in campaign.pursuits:
+        measured = sum(store.job_folder(name).result().used.cpu_seconds for name in pursuit.spent)
+        plain, cardinals = {}, Counter()
+        for climb in pursuit.climbs:
+            stage = plain_stage(pursuit, climb, scales)
+            plain |= jobs_at(pursuit, climb, stage)
+            cardinals[stage[VALENCE].y] += 1
+        ours, theirs = sum(pursuit.spent.values()), sum(plain.values())
+        print(
+            f"{pursuit.name}: {len(pursuit.spent)} jobs took {duration(measured)}, and were "
+            f"estimated at {duration(ours)}. Plain ladders (how many to each X: {dict(cardinals)}) "
+            f"are estimated at {duration(theirs)}: a ratio of {ours / theirs:.3f}."
+        )
+
+
+if __name__ == "__main__":
+    main()
