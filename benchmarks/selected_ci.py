@@ -12,10 +12,11 @@ import re
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from measure import Measured, call, measure
+from measure import Measured, call, fastest, measure
 
 
 class Case(NamedTuple):
@@ -28,6 +29,7 @@ class Case(NamedTuple):
     group: str = "D2h"
 
 
+SIZES = (10**4, 10**5, 10**6)  # determinants
 WATER = "O 0 0 0; H 0 0.7572 0.5865; H 0 -0.7572 0.5865"
 AMMONIA = "N 0 0 0; H 0.94 0 -0.38; H -0.44 0.86 -0.33; H -0.5 -0.78 -0.42"  # with no symmetry
 CASES = {
@@ -39,7 +41,7 @@ CASES = {
     "Ne5": Case("Ne", "aug-cc-pv5z", (5, 5), 2e-4, 1e-6, 1.3e-3),
     "H2O": Case(WATER, "aug-cc-pvdz", (4, 4), 3e-4, pt2_max=2e-3, group="C2v"),
     "N2": Case("N 0 0 0; N 0 0 1.6", "cc-pvdz", (5, 5), 2.5e-4, pt2_max=4e-3),
-    "NH3": Case(AMMONIA, "cc-pvdz", (4, 4), 2e-4, pt2_max=2e-3, group="C1"),
+    "NH3": Case(AMMONIA, "cc-pvdz", (4, 4), 2e-4, pt2_max=2.8e-3, group="C1"),
 }
 
 
@@ -71,26 +73,27 @@ def write_fcidump(name: str, path: str) -> None:
     )
 
 
-def run_cbsflow(folder: Path, *options: object) -> tuple[Measured, dict]:
+def run_cbsflow(folder: Path, *options: object) -> Measured:
     command = [sys.executable, "-m", "cbsflow", "cipsi", folder / "FCIDUMP", *map(str, options)]
-    measured = measure(command)
-    return measured, json.loads(measured.output)
+    return measure(command)
 
 
-def time_threads(path: str, pt2_max: float) -> None:
+def time_threads(path: str, pt2_max: float, repeats: int) -> None:
     """The solver alone, since starting Python and reading the file use one thread."""
     from cbsflow.cipsi import Options, read_fcidump, solve
 
-    problem, seconds = read_fcidump(Path(path)), []
-    solve(problem, Options(max_determinants=2000))  # loads the kernels
-    for threads in (1, 2):
+    def seconds(threads: int) -> float:
         started = time.perf_counter()
         solve(problem, Options(pt2_max, threads=threads))
-        seconds.append(time.perf_counter() - started)
-    print(f"{seconds[0]:.1f} s, {seconds[1]:.1f} s on two threads: {seconds[0] / seconds[1]:.2f} x")
+        return time.perf_counter() - started
+
+    problem = read_fcidump(Path(path))
+    solve(problem, Options(10 * pt2_max))  # loads the kernels
+    one, two = map(min, zip(*((seconds(1), seconds(2)) for _ in range(repeats)), strict=True))
+    print(f"{one:.2f} s, {two:.2f} s on two threads: {one / two:.2f} x")
 
 
-def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
+def run_arrow(binary: Path, folder: Path, case: Case) -> Measured:
     config = {
         "system": "chem",
         "n_up": case.nelec[0],
@@ -110,7 +113,7 @@ def run_arrow(binary: Path, folder: Path, case: Case) -> tuple[Measured, str]:
         result = json.loads((Path(scratch) / "result.json").read_text())
     (variational,) = [v for k, v in result["energy_var"].items() if float(k) <= 1.01 * case.eps_var]
     total = float(re.findall(r"Total energy.*?(-\d+\.\d+)", measured.output)[-1])
-    return measured, f"E = {total:.6f}  E_PT2 = {total - variational:.2e}"
+    return measured._replace(output=f"E = {total:.6f}  E_PT2 = {total - variational:.2e}")
 
 
 def pyci_task(name: str, path: str) -> None:
@@ -136,19 +139,41 @@ def show(case: str, program: str, measured: Measured, detail: str) -> None:
     print(f"{case:4}{program:19}{usage}  {detail}", flush=True)
 
 
-def described(result: dict) -> str:
-    return "E = {e_total:.6f}  E_PT2 = {e_pt2:.2e} ± {e_pt2_error:.0e}  {determinants:,}".format(
-        **result
-    )
+def described(ours: Measured) -> str:
+    words = "E = {e_total:.6f}  E_PT2 = {e_pt2:.2e} ± {e_pt2_error:.0e}  {determinants:,}"
+    return words.format(**json.loads(ours.output))
+
+
+def compare(name: str, folder: Path, arguments: argparse.Namespace) -> None:
+    case, fcidump = CASES[name], str(folder / "FCIDUMP")
+    runners = {"cbsflow": partial(run_cbsflow, folder, "--pt2-max", case.pt2_max)}
+    if arguments.threads:
+        runners["two threads"] = partial(runners["cbsflow"], "--threads", 2)
+    if arguments.arrow:
+        runners["Arrow"] = partial(run_arrow, arguments.arrow.absolute(), folder, case)
+    if name in arguments.pyci and importlib.util.find_spec("pyci"):
+        runners["qc-pyci"] = partial(call, __file__, "pyci_task", name, fcidump)
+    found = dict(zip(runners, fastest(arguments.repeats, *runners.values()), strict=True))
+    ours = found.pop("cbsflow")
+    show(name, "cbsflow", ours, described(ours))
+    if both := found.pop("two threads", None):
+        alone = call(__file__, "time_threads", fcidump, case.pt2_max, arguments.repeats).output
+        ratio = f"{ours.wall / both.wall:.2f} x; the solver alone {alone.strip()}"
+        show(name, "two threads", both, ratio)
+    for peer, theirs in found.items():
+        shares = f"{ours.cpu / theirs.cpu:.2f} of its time"
+        shares += f", {ours.peak_mb / theirs.peak_mb:.2f} of its memory"
+        show(name, peer, theirs, f"{theirs.output.strip()}; ours: {shares}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["O3", "Ne3", "O4"], help=" ".join(CASES))
+    parser.add_argument("cases", nargs="*", default=["H2O", "N2", "NH3"], help=" ".join(CASES))
     parser.add_argument("--arrow", type=Path, help="Arrow's shci binary")
     parser.add_argument("--pyci", nargs="*", default=["O2", "O3"], help="the cases for qc-pyci")
     parser.add_argument("--threads", action="store_true", help="also one thread against two")
-    parser.add_argument("--scaling", action="store_true", help="from 1e4 to 1e6 determinants")
+    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--scaling", nargs="*", type=int, help="only ours, to these sizes")
     parser.add_argument("--folder", type=Path, default=Path("results/benchmarks"))
     arguments = parser.parse_args()
 
@@ -161,38 +186,15 @@ def main() -> None:
         return folder
 
     run_cbsflow(folder_of("O2"))  # compiles the kernels, if need be
-    idle = run_cbsflow(folder_of("O2"), "--max-determinants", 1)[0]
-    show("", "interpreter", idle, "one determinant")
+    (idle,) = fastest(5, partial(run_cbsflow, folder_of("O2"), "--max-determinants", 1))
+    show("", "start-up", idle, "one determinant")
     for name in arguments.cases:
-        folder, case = folder_of(name), CASES[name]
-        if arguments.scaling:
-            for size in (10**4, 10**5, 10**6):
-                ours, result = run_cbsflow(folder, "--pt2-max", 0, "--max-determinants", size)
-                show(name, "cbsflow", ours, described(result))
+        if arguments.scaling is None:
+            compare(name, folder_of(name), arguments)
             continue
-        ours, result = run_cbsflow(folder, "--pt2-max", case.pt2_max)
-        show(name, "cbsflow", ours, described(result))
-        if arguments.threads:
-            timing = call(__file__, "time_threads", str(folder / "FCIDUMP"), case.pt2_max)
-            print(f"{name:4}the solver alone: {timing.output}", end="")
-        if arguments.arrow:
-            theirs, detail = run_arrow(arguments.arrow.absolute(), folder, case)
-            memory = ours.peak_mb / theirs.peak_mb
-            show(
-                name,
-                "Arrow",
-                theirs,
-                f"{detail}; ours: {ours.cpu / theirs.cpu:.2f} of its time, "
-                f"{memory:.2f} of its memory",
-            )
-        if name in arguments.pyci and importlib.util.find_spec("pyci"):
-            theirs = call(__file__, "pyci_task", name, str(folder / "FCIDUMP"))
-            show(
-                name,
-                "qc-pyci",
-                theirs,
-                f"{theirs.output.strip()}; ours: {ours.cpu / theirs.cpu:.2f} of its time",
-            )
+        for size in arguments.scaling or SIZES:
+            ours = run_cbsflow(folder_of(name), "--pt2-max", 0, "--max-determinants", size)
+            show(name, "cbsflow", ours, described(ours))
 
 
 if __name__ == "__main__":
