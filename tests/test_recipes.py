@@ -107,3 +107,17 @@ recipes: {r: {base: {calculation: base}, CC: {calculation: CC, minus: MP2}}}
     row = project.compute().loc["r", "Be"]
     # The frozen-core limit: Hartree-Fock's -14.5730, and -0.0462 from the 2s pair.
     assert not row["calibrated"] and abs(row["value"] + 14.6192) < row["uncertainty"] < 0.1
+
+
+def test_a_relativistic_term_that_nearly_cancels_keeps_a_bar(project):
+    """W4-17 takes 0.80 kcal/mol off the bond of F2, of which 0.77 is the atoms' spin and orbit."""
+    project.write("""
+systems: {F2: {atoms: F 0 0 0; F 0 0 1.4119}}
+differences: {D: {atomization: F2}}
+calculations:
+  plain: {method: ccsd(t), basis: cc-pVDZ}
+  X2C: {method: ccsd(t), basis: cc-pVDZ-DK, relativity: x2c}
+recipes: {r: {relativity: {calculation: X2C, minus: plain}}}
+""")
+    row = project.compute().loc["r", "D"]
+    assert abs(row["kcal_per_mol"] + 0.03) < row["uncertainty_kcal_per_mol"] < 0.1

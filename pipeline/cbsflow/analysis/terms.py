@@ -17,7 +17,7 @@ from cbsflow.io.records import CalculationRecord, TermRecord
 
 # Scalar relativity converges like an SCF energy. Its bar is a share of it, and at least a floor.
 _RELATIVITY_SHARES = {True: (0.3, 0.05), False: (0.03, 0.01)}  # by is_difference; one basis, more
-_RELATIVITY_FLOOR = 0.01 / KCAL
+_RELATIVITY_FLOORS = 0.04 / KCAL, 0.01 / KCAL  # double zeta misses all of the 0.03 in the bond of F2
 
 
 def term_of(ladders: Ladders, term: TermRecord, quantity: str) -> Limit | None:
@@ -99,7 +99,7 @@ def _relativity(ladder: Ladder, context: Context) -> Limit:
     value, x = float(ladder.total[-1]), ladder.cardinals[-2:]
     step = value - float(ladder.total[-len(x)])
     share = _RELATIVITY_SHARES[context.is_difference][len(x) - 1]
-    bar = abs(step) + math.hypot(share * value, _RELATIVITY_FLOOR)
+    bar = abs(step) + math.hypot(share * value, _RELATIVITY_FLOORS[len(x) - 1])
     warning = warning_at(ladder, x)
     return Limit("largest", x, value, bar, note="uncalibrated", warning=warning, steps=(step,))
 
