@@ -166,6 +166,15 @@ def compare(name: str, folder: Path, arguments: argparse.Namespace) -> None:
         show(name, peer, theirs, f"{theirs.output.strip()}; ours: {shares}")
 
 
+def grow(name: str, folder: Path, size: int, arguments: argparse.Namespace) -> None:
+    alone = partial(run_cbsflow, folder, "--pt2-max", 0, "--max-determinants", size)
+    runners = [alone, partial(alone, "--threads", 2)][: 1 + arguments.threads]
+    ours, *others = fastest(arguments.repeats, *runners)
+    show(name, "cbsflow", ours, described(ours))
+    for both in others:
+        show(name, "two threads", both, f"{ours.wall / both.wall:.2f} x")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["H2O", "N2", "NH3"], help=" ".join(CASES))
@@ -193,8 +202,7 @@ def main() -> None:
             compare(name, folder_of(name), arguments)
             continue
         for size in arguments.scaling or SIZES:
-            ours = run_cbsflow(folder_of(name), "--pt2-max", 0, "--max-determinants", size)
-            show(name, "cbsflow", ours, described(ours))
+            grow(name, folder_of(name), size, arguments)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from cbsflow.io.files import SCRATCH_PREFIX
 from cbsflow.run.machine import machine_memory_mb
 
 AMMONIA = "N 0 0 0; H 0.94 0 -0.38; H -0.44 0.86 -0.33; H -0.5 -0.78 -0.42"
-CCSD_T = -56.4714541  # stock PySCF's, in cc-pVTZ
+CCSD_T = -56.4729831  # stock PySCF's, in cc-pVTZ
 
 
 def study(calculation):

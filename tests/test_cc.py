@@ -244,22 +244,20 @@ def test_the_passes_over_the_triples_are_the_plain_sums(irrep):
     def packed(array):
         return np.concatenate([array[block].ravel() for _, _, block in blocks])
 
-    arrays, counts = (
-        np.array([*map(packed, dense), packed(dense[0])]),
-        np.array([np.bincount(labels, minlength=8)] * 3),
+    arrays, counts = np.array([*map(packed, dense)]), np.array([np.bincount(labels, None, 8)] * 3)
+    weights, total, every = random.normal(size=6), np.empty_like(arrays[0]), np.array([offsets] * 6)
+    triples_kernels.add_orders(
+        total, arrays, np.arange(6), weights, every, counts, irrep, np.empty(n * n)
     )
-    triples_kernels.add_orders(arrays, np.arange(6), np.array([offsets] * 6), counts, irrep)
-    w = sum(array.transpose(np.argsort(order)) for array, order in zip(dense, orders, strict=True))
-    assert arrays[6] == pytest.approx(packed(w))
+    terms = zip(weights, dense, orders, strict=True)
+    summed = sum(x * array.transpose(np.argsort(order)) for x, array, order in terms)
+    assert total == pytest.approx(packed(summed))
 
-    weights = random.normal(size=6)
+    w = dense[0]
     v = triples_kernels.Disconnected(
         *random.normal(size=(3, 2, n)),
         *random.normal(size=(3, 2, n, n)),
         *random.random((3, n)) + 1,
-    )
-    summed = sum(
-        x * w.transpose(np.argsort(order)) for x, order in zip(weights, orders, strict=True)
     )
     both = (
         w
@@ -269,5 +267,5 @@ def test_the_passes_over_the_triples_are_the_plain_sums(irrep):
     )
     expected = -np.sum(both * summed / (v.gap_a[:, None, None] + v.gap_b[:, None] + v.gap_c))
     assert triples_kernels.triple_energy(
-        arrays[6], offsets, counts, irrep, weights, v
+        packed(w), total, offsets, counts, irrep, v
     ) == pytest.approx(expected)

@@ -17,7 +17,10 @@ from cbsflow.io.records import CalculationRecord, TermRecord
 
 # Scalar relativity converges like an SCF energy. Its bar is a share of it, and at least a floor.
 _RELATIVITY_SHARES = {True: (0.3, 0.05), False: (0.03, 0.01)}  # by is_difference; one basis, more
-_RELATIVITY_FLOORS = 0.04 / KCAL, 0.01 / KCAL  # double zeta misses all of the 0.03 in the bond of F2
+_RELATIVITY_FLOORS = (
+    0.04 / KCAL,
+    0.01 / KCAL,
+)  # double zeta misses all of the 0.03 in the bond of F2
 
 
 def term_of(ladders: Ladders, term: TermRecord, quantity: str) -> Limit | None:

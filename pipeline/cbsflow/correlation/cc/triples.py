@@ -28,6 +28,7 @@ ORDERS = tuple(permutations(range(3)))
 _CLOSED_SHELL = np.array([4, -2, -2, 1, 1, -2]) / 3
 _THREE_ALIKE = np.array([1.0, -1, -1, 1, 1, -1])
 _TWO_ALIKE = np.array([1.0, 0, -1, 0, 0, 0])
+_EACH_ONCE = np.ones(len(ORDERS))
 
 _TILE_NUMBERS = 2**23  # of the factors, read at a time
 
@@ -213,13 +214,15 @@ class _Case:
                 out = buffer[start : start + len(left) * right.shape[1]]
                 np.matmul(left, right, out=out.reshape(len(left), right.shape[1]))
         counts = np.array([terms.counts[s] for s in spins])
-        add_orders(
-            buffers, sources, np.array([layout.offsets for layout in layouts]), counts, irrep
-        )
-        weights = self.weights.astype(buffers.dtype)
-        return triple_energy(
-            buffers[-1], layouts[0].offsets, counts, irrep, weights, self._disconnected(triple)
-        )
+        offsets = np.array([layout.offsets for layout in layouts])
+        ones, weights = np.array([_EACH_ONCE, self.weights], buffers.dtype)
+        slab = np.empty(counts.max() ** 2, buffers.dtype)
+        w, permuted = buffers[-1], buffers[0]
+        add_orders(w, buffers, sources, ones, offsets, counts, irrep, slab)
+        # P only exchanges indices of one spin, so w's own layout serves for each order.
+        from_w, own = np.full_like(sources, len(ORDERS)), np.array([offsets[0]] * len(ORDERS))
+        add_orders(permuted, buffers, from_w, weights, own, counts, irrep, slab)
+        return triple_energy(w, permuted, offsets[0], counts, irrep, self._disconnected(triple))
 
     def _disconnected(self, triple: Triple) -> Disconnected:
         """v[a, b, c] is Σ_n a[n, a] bc[n, b, c] and so on: t1 with an integral, F with t2."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from cbsflow.numerics.compiled import inline, kernel
 
-_TILE = 16  # values of a that share the cache lines of an array whose last index is a
 u = np.uint64  # an index that cannot be negative needs no wrapping, so its loop can be vectorised
 
 
@@ -30,41 +29,56 @@ class Disconnected(NamedTuple):
 
 @kernel
 def add_orders(
-    arrays: np.ndarray, sources: np.ndarray, offsets: np.ndarray, counts: np.ndarray, irrep: int
+    total: np.ndarray,
+    arrays: np.ndarray,
+    sources: np.ndarray,
+    weights: np.ndarray,
+    offsets: np.ndarray,
+    counts: np.ndarray,
+    irrep: int,
+    slab: np.ndarray,
 ) -> None:
-    """arrays[6][a, b, c] = x0[a, b, c] + x1[a, c, b] + ... + x5[c, b, a].
+    """total[a, b, c] = x0[a, b, c] + x1[a, c, b] + ... + x5[c, b, a].
 
-    xn is arrays[sources[n]].
+    xn is weights[n] times arrays[sources[n]]. Memory is read in whole rows: orders with the same
+    last index are added in a `slab` that fits the cache, and only that is transposed.
     """
+    x_abc, x_acb, x_bac = weights[0], weights[1], weights[2]
+    x_bca, x_cab, x_cba = weights[3], weights[4], weights[5]
+    moves_c = x_acb != 0
     for ha in range(counts.shape[1]):
         for hc in range(counts.shape[1]):
             hb = ha ^ hc ^ irrep
             na, nb, nc = u(counts[0, ha]), u(counts[1, hb]), u(counts[2, hc])
-            abc, acb = (
-                arrays[sources[0], offsets[0, ha, hc] :],
-                arrays[sources[1], offsets[1, ha, hb] :],
-            )
-            bac, bca = (
-                arrays[sources[2], offsets[2, hb, hc] :],
-                arrays[sources[3], offsets[3, hb, ha] :],
-            )
-            cab, cba = (
-                arrays[sources[4], offsets[4, hc, hb] :],
-                arrays[sources[5], offsets[5, hc, ha] :],
-            )
-            out = arrays[6, offsets[0, ha, hc] :]
-            for first in range(0, na, _TILE):
+            abc = arrays[sources[0], offsets[0, ha, hc] :]
+            acb = arrays[sources[1], offsets[1, ha, hb] :]
+            bac = arrays[sources[2], offsets[2, hb, hc] :]
+            bca = arrays[sources[3], offsets[3, hb, ha] :]
+            cab = arrays[sources[4], offsets[4, hc, hb] :]
+            cba = arrays[sources[5], offsets[5, hc, ha] :]
+            out = total[offsets[0, ha, hc] :]
+            for a in range(na):
+                for c in range(nc if moves_c else u(0)):
+                    for b in range(nb):
+                        slab[c * nb + b] = (
+                            x_acb * acb[(a * nc + c) * nb + b] + x_cab * cab[(c * na + a) * nb + b]
+                        )
                 for b in range(nb):
-                    for a in range(u(first), min(u(first + _TILE), na)):
-                        for c in range(nc):
-                            out[(a * nb + b) * nc + c] = (
-                                abc[(a * nb + b) * nc + c]
-                                + acb[(a * nc + c) * nb + b]
-                                + bac[(b * na + a) * nc + c]
-                                + bca[(b * nc + c) * na + a]
-                                + cab[(c * na + a) * nb + b]
-                                + cba[(c * nb + b) * na + a]
-                            )
+                    for c in range(nc):
+                        out[(a * nb + b) * nc + c] = (
+                            x_abc * abc[(a * nb + b) * nc + c] + x_bac * bac[(b * na + a) * nc + c]
+                        )
+                    for c in range(nc if moves_c else u(0)):
+                        out[(a * nb + b) * nc + c] += slab[c * nb + b]
+            for b in range(nb if moves_c else u(0)):
+                for c in range(nc):
+                    for a in range(na):
+                        slab[c * na + a] = (
+                            x_bca * bca[(b * nc + c) * na + a] + x_cba * cba[(c * nb + b) * na + a]
+                        )
+                for a in range(na):
+                    for c in range(nc):
+                        out[(a * nb + b) * nc + c] += slab[c * na + a]
 
 
 @inline
@@ -78,38 +92,28 @@ def _start(counts: np.ndarray, index: int, irrep: int) -> np.uint64:
 @kernel
 def triple_energy(
     w: np.ndarray,
+    permuted: np.ndarray,
     offsets: np.ndarray,
     counts: np.ndarray,
     irrep: int,
-    weights: np.ndarray,
     v: Disconnected,
 ) -> float:
-    """−Σ (w + v) P[w] / Δ, summed in double precision. `weights` gives P, order by order."""
-    total, three_alike = 0.0, weights[3] != 0
+    """−Σ (w + v) P[w] / Δ, summed in double precision. `permuted` is P[w]."""
+    total = 0.0
     for ha in range(counts.shape[1]):
         for hc in range(counts.shape[1]):
             hb = ha ^ hc ^ irrep
             na, nb, nc = u(counts[0, ha]), u(counts[1, hb]), u(counts[2, hc])
             a0, b0, c0 = _start(counts, 0, ha), _start(counts, 1, hb), _start(counts, 2, hc)
-            abc, acb, bac = w[offsets[ha, hc] :], w[offsets[ha, hb] :], w[offsets[hb, hc] :]
-            bca, cab, cba = w[offsets[hb, ha] :], w[offsets[hc, hb] :], w[offsets[hc, ha] :]
-            for first in range(0, na, _TILE):
+            for a in range(na):
                 for b in range(nb):
-                    for a in range(u(first), min(u(first + _TILE), na)):
-                        p, q, row = a0 + a, b0 + b, weights[0] - weights[0]
-                        for c in range(nc):
-                            r, own = c0 + c, abc[(a * nb + b) * nc + c]
-                            summed = weights[0] * own + weights[2] * bac[(b * na + a) * nc + c]
-                            if three_alike:
-                                summed += (
-                                    weights[1] * acb[(a * nc + c) * nb + b]
-                                    + weights[3] * bca[(b * nc + c) * na + a]
-                                    + weights[4] * cab[(c * na + a) * nb + b]
-                                    + weights[5] * cba[(c * nb + b) * na + a]
-                                )
-                            for n in range(2):
-                                own += v.a[n, p] * v.bc[n, q, r] + v.b[n, q] * v.ac[n, p, r]
-                                own += v.c[n, r] * v.ab[n, p, q]
-                            row += own * summed / (v.gap_a[p] + v.gap_b[q] + v.gap_c[r])
-                        total -= row
+                    p, q, row = a0 + a, b0 + b, w.dtype.type(0)
+                    first = u(offsets[ha, hc]) + (a * nb + b) * nc
+                    for c in range(nc):
+                        r, own = c0 + c, w[first + c]
+                        for n in range(2):
+                            own += v.a[n, p] * v.bc[n, q, r] + v.b[n, q] * v.ac[n, p, r]
+                            own += v.c[n, r] * v.ab[n, p, q]
+                        row += own * permuted[first + c] / (v.gap_a[p] + v.gap_b[q] + v.gap_c[r])
+                    total -= row
     return total
