@@ -11,15 +11,15 @@ dependencies:
   - h5py>=3.11
   - jinja2>=3.1
   - matplotlib-base>=3.8.4
-  - netcdf4>=1.7.1
-  - numba>=0.60
-  - numpy>=2.0
-  - pandas>=2.2.2
-  - pydantic>=2.8
+  - netcdf4>=1.7.2
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
+  - pydantic>=2.11
   - rdkit>=2024.03.5
   - rich>=13
   - ruamel.yaml>=0.18
-  - scipy>=1.13
+  - scipy>=1.15
   - threadpoolctl>=3
   - xarray>=2024.6
   - pip

@@ -3,10 +3,13 @@
 import json
 import resource
 import sys
+from functools import partial
 
 import pytest
 
-from cbsflow.io.files import SCRATCH_PREFIX
+import cbsflow
+from cbsflow.io.files import PARTIAL_PREFIX, SCRATCH_PREFIX
+from cbsflow.run import stages
 from cbsflow.run.machine import machine_memory_mb
 
 AMMONIA = "N 0 0 0; H 0.94 0 -0.38; H -0.44 0.86 -0.33; H -0.5 -0.78 -0.42"
@@ -25,13 +28,16 @@ def scratch(tmp_path):
     assert not list(folder.glob(f"{SCRATCH_PREFIX}*"))
 
 
+def environment(scratch, threads):
+    counts = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads))
+    return {"TMPDIR": str(scratch)} | counts
+
+
 def run_job(project, folder, scratch, threads, status=0, **options):
     """With the least memory that its estimate allows, as the workflow would start it."""
     memory = json.loads((folder / "spec.json").read_text())["estimate"]["fixed_mb"]
     command = ["-m", "cbsflow.run.job", folder, "--memory", memory, "--threads", threads]
-    env = {"TMPDIR": str(scratch)} | dict.fromkeys(
-        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads)
-    )
+    env = environment(scratch, threads)
     project.call(*command, program=sys.executable, env=env, status=status, **options)
     return memory
 
@@ -74,6 +80,40 @@ calculations: {c: {method: cipsi, basis: cc-pVDZ, pt2_max: 1e-5, pt2_error: 1e-4
     (result,) = project.folder.glob("results/jobs/cipsi*/result.json")
     used = json.loads(result.read_text())["used"]
     assert used["peak_mb"] <= 330 and used["threads"] == 2
+
+
+def test_an_analysis_without_room_says_so_and_keeps_the_tables(project, scratch):
+    project.write("""
+systems: {H2: {atoms: H 0 0 0; H 0 0 0.74}}
+calculations: {c: {method: mp2, basis: cc-pVXZ, cardinals: [2, 3]}}
+""").compute()
+
+    def analyse(threads, limit, size, status=0):
+        return project.call(
+            *("-m", "cbsflow.run.stages", "analyse", project.results),
+            program=sys.executable,
+            env=environment(scratch, threads),
+            preexec_fn=partial(resource.setrlimit, limit, (size, size)),
+            status=status,
+        ).stderr
+
+    def stored():
+        return {path.name: path.read_bytes() for path in project.results.glob("*.csv")}
+
+    before = stored()
+    said = analyse(1, resource.RLIMIT_FSIZE, 5000, status=2)
+    assert "energies.nc" in said and "is the disk full?" in said and "Traceback" not in said
+    assert cbsflow.open_results(project.results).sizes["cardinal"] == 2
+    assert stored() == before and not list(project.results.glob(f"{PARTIAL_PREFIX}*"))
+    analyse(2, resource.RLIMIT_DATA, 600 * 10**6)
+    assert stored() == before and (project.results / "report.html").exists()
+
+
+def test_an_analysis_that_runs_out_of_memory_says_so(monkeypatch, capsys, tmp_path):
+    monkeypatch.setitem(stages.STAGES, "analyse", lambda folder: bytearray(2**60))
+    with pytest.raises(SystemExit, match="2"):
+        stages.run_stage("analyse", tmp_path)
+    assert "the analysis ran out of memory" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -164,9 +164,10 @@ def test_a_job_that_keeps_dying_leaves_the_rest(project, tmp_path):
     elsewhere = folder.rename(tmp_path / folder.name)
     for path in elsewhere.iterdir():
         os.utime(path, (1e9, 1e9))
+    shutil.copytree(elsewhere, folder, ignore=shutil.ignore_patterns("result.json"))
     project.call("-m", "cbsflow.run.stages", "analyse", project.results, program=sys.executable)
     assert project.table("energies.csv")["status"].tolist() == ["done", "failed"]
-    shutil.copytree(elsewhere, folder)
+    shutil.copytree(elsewhere, folder, dirs_exist_ok=True)
     project.run()
     assert_complete(project)
 

@@ -178,7 +178,8 @@ def test_results_of_format_1_open_whole_and_a_study_grows_on_them(project):
 
     # Gathered anew, every number and column is still there. Only the state has a new spelling.
     grown = cbsflow.open_results(project.results).sel(calculation=stored["calculation"])
-    xr.testing.assert_equal(grown[list(stored)].drop_vars("state"), stored.drop_vars("state"))
+    grown = grown[list(stored)].drop_vars(set(grown.coords) - set(stored.coords))
+    xr.testing.assert_equal(grown.drop_vars("state"), stored.drop_vars("state"))
     assert all(set(old) <= set(project.table(name)) for name, old in tables.items())
     old = tables["energies.csv"].drop(columns="state")
     pd.testing.assert_frame_equal(

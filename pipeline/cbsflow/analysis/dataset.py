@@ -17,6 +17,7 @@ from cbsflow.catalogue.method import Finding
 from cbsflow.catalogue.quantities import E_TOTAL, S2_SCF, STATE, STATUS, WARNING, Quantity
 from cbsflow.errors import InputError
 from cbsflow.io import store
+from cbsflow.io.files import atomic
 from cbsflow.io.formats import FORMAT, check_format, from_text, to_text
 from cbsflow.io.records import PlanRecord, PointRecord, Result, Value
 
@@ -158,6 +159,15 @@ def _recomputed(plan: PlanRecord) -> Iterator[str]:
                     f"{point.system} in {point.calculation} was computed again, in place of the "
                     f"result of cbsflow 0.1: {review.fault}."
                 )
+
+
+def save_dataset(dataset: xr.Dataset, path: Path) -> None:
+    """Whole or not at all. Raises OSError."""
+    with atomic(path) as partial:
+        try:
+            dataset.to_netcdf(partial, engine="netcdf4")
+        except (RuntimeError, PermissionError) as error:  # netCDF hides the system's cause
+            raise OSError(f"{path}: cannot be written ({error}); is the disk full?") from None
 
 
 def open_dataset(path: Path) -> xr.Dataset:

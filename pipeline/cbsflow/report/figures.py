@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from cbsflow.analysis.dataset import save_dataset
 from cbsflow.io.files import atomic, write_text
 from cbsflow.io.formats import to_text
 from cbsflow.report.charts import Chart, Panel
@@ -49,8 +50,7 @@ def save_charts(charts: Iterable[Chart], folder: Path, left_out: int = 0) -> Non
         with atomic(folder / f"{stem}.png", durable=False) as path:
             _draw(chart, path)
         if chart.data is not None:
-            with atomic(folder / f"{stem}.nc") as path:
-                chart.data.to_netcdf(path)
+            save_dataset(chart.data, folder / f"{stem}.nc")
         captions[f"{stem}.png"] = chart.caption
         sections[f"{stem}.png"] = chart.section
     write_text(

@@ -25,7 +25,7 @@ from cbsflow.io import store
 from cbsflow.io.files import PARTIAL_PREFIX, SCRATCH_PREFIX, lock
 from cbsflow.io.records import OF_ROOT, Result, Usage, Value
 from cbsflow.numerics.collector import seldom_collecting
-from cbsflow.run.machine import machine_memory_mb
+from cbsflow.run.machine import machine_memory_mb, peak_memory_mb
 from cbsflow.run.resources import RETRIES, is_grouped
 from cbsflow.run.task import Task
 
@@ -92,7 +92,7 @@ def _compute(task: Task) -> Result:
         seconds=time.perf_counter() - started,
         threads=max((pool["num_threads"] for pool in threadpool_info()), default=task.threads),
         cpu_seconds=usage.ru_utime + usage.ru_stime,
-        peak_mb=usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+        peak_mb=peak_memory_mb(),
     )
     versions = {"cbsflow": __version__} | {p: metadata.version(p) for p in ("pyscf", "numpy")}
     return Result(values, used, versions)

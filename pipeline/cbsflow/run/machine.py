@@ -1,6 +1,9 @@
-"""What this machine can hold."""
+"""What this machine can hold, and what this process has held."""
 
 import os
+import re
+import resource
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -13,6 +16,14 @@ def machine_memory_mb(root: Path = Path("/")) -> int:
     """Physical memory, or the limit of a container or a batch job on it."""
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([physical, *_control_group_limits(root)]) // 10**6
+
+
+def peak_memory_mb() -> float:
+    with suppress(OSError):  # Linux's getrusage also counts the process that started this one
+        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(found[1]) / 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def _control_group_limits(root: Path) -> Iterator[int]:

@@ -11,7 +11,7 @@ from cbsflow import catalogue
 from cbsflow.catalogue.method import resolve
 from cbsflow.errors import InputError, refuse
 from cbsflow.io import store
-from cbsflow.io.files import atomic, write_text
+from cbsflow.io.files import write_text
 from cbsflow.io.spreadsheet import read_csv, to_csv
 
 if TYPE_CHECKING:
@@ -27,13 +27,12 @@ def _dataset(folder: Path) -> "xr.Dataset":
 
 
 def gather_energies(folder: Path) -> None:
-    from cbsflow.analysis.dataset import energies_table, gather, notes_of
+    from cbsflow.analysis.dataset import energies_table, gather, notes_of, save_dataset
     from cbsflow.analysis.differences import differences_table
 
     plan = store.read_plan(folder)
     standing, dataset = store.standing(plan.users), gather(plan)
-    with atomic(folder / "energies.nc") as path:
-        dataset.to_netcdf(path, engine="netcdf4")
+    save_dataset(dataset, folder / "energies.nc")
     write_text(folder / "energies.csv", to_csv(energies_table(dataset)))
     write_text(folder / "differences.csv", to_csv(differences_table(dataset)))
     store.write_notes(folder, notes_of(dataset), standing)
@@ -131,8 +130,16 @@ def analyse(folder: Path) -> None:
 
 STAGES = {stage.__name__: stage for stage in (*_ANALYSIS, check_jobs, analyse)}
 
-if __name__ == "__main__":
+
+def run_stage(name: str, folder: Path) -> None:
+    """One that cannot be finished ends the process with its cause."""
     try:
-        STAGES[sys.argv[1]](Path(sys.argv[2]))
+        STAGES[name](folder)
     except (InputError, OSError) as error:
         refuse(error)
+    except MemoryError:
+        refuse(MemoryError("the analysis ran out of memory; give it more, or split the study"))
+
+
+if __name__ == "__main__":
+    run_stage(sys.argv[1], Path(sys.argv[2]))
