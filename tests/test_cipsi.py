@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ from cbsflow.cipsi import (
     rounds,
     solve,
 )
+from cbsflow.cipsi.determinants import KEY_BITS, identify, make_pairs
 from cbsflow.io import store
 from cbsflow.io.formats import write_arrays
 from cbsflow.run import job
@@ -425,3 +427,16 @@ def test_kernels_work_where_no_cache_can_be_written():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == f"{2**40}\n"
+
+
+def test_determinants_with_the_same_open_shells_have_keys_as_unlike_as_random_ones():
+    """Among n random keys, n² / 2³³ pairs agree in 32 bits, leading or last: 5 here."""
+    n, open_shells = 110, [0, 1]
+    closed = np.array(list(combinations(range(2, n), 3)))
+    alpha, beta = (np.insert(closed, 0, orbital, axis=1) for orbital in open_shells)
+    pairs = make_pairs(np.zeros(n, int), mirrored=True)
+    keys = identify(np.hstack([alpha, n + beta]), pairs)[0]
+    assert np.array_equal(keys, identify(np.hstack([beta, n + alpha]), pairs)[0])
+    assert len(np.unique(keys)) == len(keys)
+    for bits in (keys >> (KEY_BITS - 32), keys % 2**32):
+        assert len(keys) - len(np.unique(bits)) < 20

@@ -92,7 +92,7 @@ def test_names_stay_text_and_numbers_are_numbers(plan, name):
         (CLEAN + "    systems: [HCI]\n", "did you mean 'HCl'"),
         (CLEAN + "    frozen_core: 12\n", "only 9 are full"),
         (CLEAN.replace("-1.27", "0"), "same place"),
-        ("", "needs the keys"),
+        ("", "needs the key"),
         (study(WATER + ", multiplicity: 2"), "multiplicity 2 is impossible with 10 electrons"),
         (study("atoms: N2"), "is a formula"),
         (study("atoms: Fe, charge: 2"), "give its multiplicity"),

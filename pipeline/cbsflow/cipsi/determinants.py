@@ -14,6 +14,7 @@ from cbsflow.numerics.compiled import inline, kernel
 
 PARTS = 16  # work is always cut in the same pieces, so that no sum depends on the threads
 KEY_BITS = 62
+_SCRAMBLER = 0x278DDE6E5FD29F05  # 2⁶² over the golden ratio; odd, so that no two keys merge
 ALPHA_BETA, ALPHA_ALPHA, BETA_BETA = range(3)
 BLOCKS = 3 * 8
 
@@ -75,7 +76,8 @@ def toggled(pairs: Pairs, hashes: tuple[int, int], p: int, q: int) -> tuple[int,
 
 @inline
 def key_from(hashes: tuple[int, int]) -> int:
-    return (hashes[0] + hashes[1]) & (2**KEY_BITS - 1)
+    """The same for an image. Their sum would lose half its bits among equal open shells."""
+    return (min(hashes[0], hashes[1]) * _SCRAMBLER) & (2**KEY_BITS - 1)
 
 
 @inline

@@ -25,16 +25,16 @@ def frozen_natural_orbitals(
     energy = 0.0
     for s, u in [(0, 0)] if len(spaces) == 1 else [(0, 1), (0, 0), (1, 1)]:
         bra, ket = spaces[s].gaps, spaces[u].gaps
+        if not (bra.size and ket.size):
+            continue
         sides = [spaces[spin].ov for spin in dict.fromkeys((s, u))]
-        for gaps, slab in (
-            zip(bra, integrals.slabs(*sides), strict=True) if bra.size * ket.size else ()
-        ):
+        for gaps, slab in zip(bra, integrals.slabs(*sides), strict=True):
             t = -slab / (gaps[:, None] + ket[:, None, :])
             weighted = t  # with what exchange adds, so that the energy is its product with (ia|jb)
-            if s == u:
-                weighted = (
-                    2 * t - t.swapaxes(1, 2) if len(spaces) == 1 else (t - t.swapaxes(1, 2)) / 2
-                )
+            if len(spaces) == 1:
+                weighted = 2 * t - t.swapaxes(1, 2)
+            elif s == u:
+                weighted = (t - t.swapaxes(1, 2)) / 2
             energy += float(np.vdot(weighted, slab))
             for spin, summed in ((s, (0, 2)), (u, (0, 1))):
                 densities[spin] += np.tensordot(weighted, t, (summed, summed))

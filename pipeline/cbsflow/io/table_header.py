@@ -50,9 +50,8 @@ def energy_named(title: str, method: str) -> str:
     key = key_of(title)
     if not key:
         return ""
-    if key == MP2 and not re.search(
-        r"[(\[]\s*mp2", title.lower()
-    ):  # ours, whereas E(MP2) would be a total
+    in_brackets = re.search(r"[(\[]\s*mp2", title.lower())  # E(MP2) is a total, and e_mp2 ours
+    if key == MP2 and not in_brackets:
         return "e_corr" if method == "mp2" else MP2
     bare = re.sub(r"^(energy|e)(_|$)|_(energy|energies)$", "", key)
     own = key_of(method)

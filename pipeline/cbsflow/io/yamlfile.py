@@ -49,7 +49,9 @@ def read_yaml(path: Path) -> Document:
     except RecursionError:
         raise _too_large(path) from None
     if not isinstance(root, MappingNode):
-        raise InputError(f"{path}: a study needs the keys 'systems' and 'calculations'")
+        raise InputError(
+            f"{path}: a study needs the key 'systems', and 'targets' or 'calculations'"
+        )
     document = Document(path)
     document.content = _convert(root, (), document)
     return document

@@ -55,9 +55,7 @@ def with_core_first(
         rotations[spin, :n, :n], irreps[spin, :n] = _separate(
             projection.T @ projection, fock[:n, :n], irreps[spin, :n], frozen
         )
-    if np.array_equal(rotations[0], np.eye(len(rotations[0]))) and np.all(
-        rotations == rotations[0]
-    ):
+    if np.all(rotations == np.eye(rotations.shape[1])):
         return reference
     return replace(
         reference,

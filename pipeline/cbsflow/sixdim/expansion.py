@@ -20,6 +20,7 @@ from cbsflow.sixdim.kernels import (
 
 METRIC_THRESHOLD = 1e-10  # eigenvalues of the metric, with a unit diagonal, that are dropped
 DEFAULT_GRID = (40, 194)
+_POINTS_AT_ONCE = 4096
 
 
 def six_dimensional_integral(
@@ -51,8 +52,8 @@ def six_dimensional_integral(
         for spin, weight, matrix in channels(mol, dm, per_spin):
             points = on_grid(mol, matrix, spin, grid)
             xi = np.empty((len(points.coords), signs.size))
-            for start in range(0, len(xi), 4096):
-                part = slice(start, start + 4096)
+            for start in range(0, len(xi), _POINTS_AT_ONCE):
+                part = slice(start, start + _POINTS_AT_ONCE)
                 xi[part] = functions.potentials(points.coords[part]).T @ orthonormal
             total += weight * _trace(kernel, points, xi, signs, parallel)
             if fitted:

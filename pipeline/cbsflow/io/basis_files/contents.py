@@ -10,6 +10,7 @@ from cbsflow.chemistry.shells import Ecp, ElementBasis, Shells, tidy
 Term = tuple[float, float, float]  # c r^(n − 2) exp(−a r²), as (n, a, c)
 LOCAL = -1
 _POWERS = 7  # that PySCF's layout has room for
+_SPELLINGS = {"aluminum": "Al", "phosphorous": "P", "sulphur": "S", "cesium": "Cs", "caesium": "Cs"}
 
 
 @dataclass
@@ -75,6 +76,3 @@ def symbol(word: str) -> str:
         except KeyError:
             continue
     raise ValueError(f"{word!r} is not an element")
-
-
-_SPELLINGS = {"aluminum": "Al", "phosphorous": "P", "sulphur": "S", "cesium": "Cs", "caesium": "Cs"}

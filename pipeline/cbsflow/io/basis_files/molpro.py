@@ -34,9 +34,8 @@ def _contractions(lines: Lines, exponents: list[float]) -> list[list[list[float]
     while card := lines.accept(r"c\s*,\s*(\d+)\.(\d+)\s*(?:,(.*))?"):
         members = range(int(card[1]) - 1, int(card[2]))
         coefficients = [parse_number(word) for word in split(card[3] or "1")]
-        if len(coefficients) != len(members) or not 0 <= members.start < members.stop <= len(
-            exponents
-        ):
+        is_within = 0 <= members.start < members.stop <= len(exponents)
+        if len(coefficients) != len(members) or not is_within:
             raise ValueError("this contraction does not match its exponents")
         functions.append([[exponents[k], c] for k, c in zip(members, coefficients, strict=True)])
         used |= set(members)

@@ -8,6 +8,7 @@ from cbsflow.io.basis_files.lines import NUMERIC, Lines, momenta
 NAME, COMMENT = "NWChem", "#!"
 SIGNATURE = r"^\s*(basis\b|[a-z]{1,3}\s+[spdfghik]{1,3}\s*$)"
 _SHELL = r"([a-z]{1,3})\s+([a-z]{1,3})"
+_OPTIONS = {"spherical", "cartesian", "print", "noprint", "segment", "nosegment"}
 
 
 def read(lines: Lines, found: Contents) -> None:
@@ -33,14 +34,7 @@ def read(lines: Lines, found: Contents) -> None:
 
 
 def _header(words: list[str], found: Contents) -> None:
-    if unknown := set(words) - {
-        "spherical",
-        "cartesian",
-        "print",
-        "noprint",
-        "segment",
-        "nosegment",
-    }:
+    if unknown := set(words) - _OPTIONS:
         raise ValueError(f"{min(unknown)!r} is not understood on a BASIS line")
     found.cartesian |= "cartesian" in words
 

@@ -45,6 +45,6 @@ def _read(path: Path, lines: list[Line]) -> Geometry:
         raise InputError(f"{where}: only {len(atoms)} of its {len(lines)} atoms can be read")
     doubts: tuple[str, ...] = ()
     if len(atoms) > 1 and not any(atom.element == "H" for atom in atoms):
-        doubts = ("its PDB file has no hydrogens, as those of crystal structures seldom do",)
+        doubts = ("its PDB file has no hydrogens, as is usual for a crystal structure",)
     stated = any(line[_CHARGE].strip() for _, line in lines)
     return Geometry(atoms, charge_of(mol) if stated else None, warnings=doubts)
