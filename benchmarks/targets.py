@@ -5,11 +5,10 @@ take days: their bars are forecast from the target's own, and both costs are the
 """
 
 import argparse
-import math
 from collections import Counter
 from pathlib import Path
 
-from cbsflow.analysis.levels import VALENCE, Stage, forecast
+from cbsflow.analysis.levels import VALENCE, Stage, bar_at
 from cbsflow.io import store
 from cbsflow.io.wording import duration
 from cbsflow.run.rounds import Campaign, Scales
@@ -23,14 +22,10 @@ def jobs_at(pursuit: Pursuit, climb: Climb, stage: Stage) -> dict[str, float]:
 
 def plain_stage(pursuit: Pursuit, climb: Climb, scales: Scales) -> Stage:
     """The cheapest without MP2 further that is enough; or else the largest."""
-    last, usual = climb.stages[-1], climb.goal.usual
+    last = climb.stages[-1]
     bars = scales.weigh(climb.goal, last)
-    plain = [{**last, VALENCE: level} for level in usual[VALENCE] if level.y == level.z]
-    enough = [
-        stage
-        for stage in plain
-        if math.hypot(*forecast(last, bars, usual, stage).values()) <= pursuit.entry.accuracy
-    ]
+    plain = [{**last, VALENCE: level} for level in bars[VALENCE] if level.y == level.z]
+    enough = [stage for stage in plain if bar_at(bars, stage) <= pursuit.entry.accuracy]
     return min(enough or plain[-1:], key=lambda s: sum(jobs_at(pursuit, climb, s).values()))
 
 

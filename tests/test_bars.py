@@ -3,11 +3,14 @@
 import io
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from cbsflow.analysis import calibration
 from cbsflow.analysis.calibration import Key
+from cbsflow.analysis.context import Kind
+from cbsflow.analysis.levels import Level, Term
 from cbsflow.analysis.steps import Form
 from cbsflow.chemistry.units import KCAL
 from conftest import ROOT
@@ -53,6 +56,21 @@ def test_limits_and_bars_hold_on_folds_that_share_no_species(level, reactions, t
 def test_answers_that_stop_at_a_small_bar_are_still_within_it():
     covered = replay.replay(every=6).groupby("accuracy")["covered"]
     assert covered.size().min() > 25 and covered.mean().min() >= 0.9
+
+
+def test_a_reactions_own_steps_foretell_its_next_bar_better_than_the_usual_ones():
+    """Against the bars that the next level has, for reactions that are in no fit."""
+    now, then = Level(3, 4), Level(3, 5)
+    keys = (Key("cc", "ccsd(t)", Form.PPL, level.y, level.z, True) for level in (now, then))
+    both = pd.merge(*map(validate.on_unseen, keys), on=["group", "name"], suffixes=("", "_then"))
+    both = both[both["group"] == "closed-shell"]
+    term = Term("valence", "ccsd(t)", False, Kind.REACTION)
+
+    def misfit(signs):
+        told = [term.expected_bars(now, *own)[then] for own in zip(both["bar"], signs, strict=True)]
+        return abs(np.log(told / both["bar_then"])).mean()
+
+    assert len(both) > 100 and misfit(both["signs"]) < 0.75 * misfit([None] * len(both))
 
 
 def extrapolated(project, table, *flags):

@@ -3,6 +3,7 @@
 import pytest
 
 from cbsflow import InputError
+from cbsflow.analysis.levels import Level, next_stages
 from cbsflow.run import job
 from cbsflow.run.rounds import Campaign
 from conftest import ROOT
@@ -43,6 +44,18 @@ def test_the_best_so_far_comes_with_the_next_steps_cost(project, keys, memory_mb
     row = project.write(hydrogen(f"accuracy: 0.1 kJ/mol, {keys}")).compute(memory_mb).iloc[0]
     assert not row["reached"] and cause in row["note"] and "would take about" in row["note"]
     assert_covered(row)
+
+
+def test_a_level_that_promises_little_is_taken_only_where_none_promises_more():
+    low, middle, high = Level(3, 4), Level(3, 5), Level(4, 5)
+
+    def after_the_lowest(*bars):
+        bars = {"valence": dict(zip((low, middle, high), bars, strict=True))}
+        return [stage["valence"] for stage in next_stages({"valence": low}, bars, lambda _: 1.0)]
+
+    assert after_the_lowest(1.0, 0.95, 0.5) == [high]
+    assert after_the_lowest(1.0, 1.1, 0.95) == [high]
+    assert after_the_lowest(1.0, 1.1, 1.0) == []
 
 
 def test_a_job_that_fails_leaves_the_stage_before(project, monkeypatch):

@@ -15,16 +15,8 @@ from samples import Sample, samples, systems
 from scipy.optimize import lsq_linear, minimize
 
 from cbsflow.analysis import schemes
-from cbsflow.analysis.calibration import (
-    Calibration,
-    Key,
-    Shape,
-    Signs,
-    Usual,
-    signs_of,
-    to_row,
-)
-from cbsflow.analysis.context import ELEMENTS, Kind
+from cbsflow.analysis.calibration import Calibration, Key, Shape, Signs, signs_of, to_row
+from cbsflow.analysis.context import ELEMENTS, REACTIONS, Kind
 from cbsflow.analysis.steps import Form, Steps, bulk_of, steps_of
 from cbsflow.chemistry.series import PPL, Ladder
 from cbsflow.chemistry.units import KCAL
@@ -36,7 +28,6 @@ WEIGHT_SPREAD = 0.5  # how far a weight is expected to lie from the published on
 # far steadier, in sets of this size, than the quantile itself. The rest is for what they lack.
 WIDTH, LEAST_COVERED = 3.3, 0.93
 SAMPLES_OF_DOUBT = 5  # a kind with so many counts as much as the shape does
-REACTIONS = (Kind.REACTION, Kind.RADICALS)
 DOUBLY_WEIGHTED = ("closed-shell", "open-shell")
 PLAIN_SHAPE = Shape(0.05, 0.05, 1.2, 0.05, 0.5, 0.002)
 # How firmly the shape keeps to that; and its weak half to aug-cc's, where the data have no dimers.
@@ -176,7 +167,7 @@ def fit(found: Problem, used: np.ndarray | None = None, like: Shape | None = Non
     errors = unseen * abs(found.steps @ weights - found.tails)[used]
     kinds = found.kinds[used]
     reactions = np.isin(kinds, REACTIONS)
-    usual = Usual(np.median(signs.size[totals]), np.median(signs.bulk[reactions]))
+    usual = Signs(*(np.median(sign[reactions]) for sign in signs))
     signs = signs._replace(bulk=np.nan_to_num(signs.bulk, nan=usual.bulk))
     shape = fit_shape(
         errors[~totals],
@@ -185,7 +176,8 @@ def fit(found: Problem, used: np.ndarray | None = None, like: Shape | None = Non
         kinds[~totals] == Kind.REACTION,
         like,
     )
-    draft = Calibration(dict(zip(found.names, weights, strict=True)), shape, usual, {}, {})
+    named = dict(zip(found.names, weights, strict=True))
+    draft = Calibration(named, shape, np.median(signs.size[totals]), usual, {}, {})
     for kind in Kind:
         own = kinds == kind if kind in kinds else reactions
         spreads = draft.spread(Signs(*(sign[own] for sign in signs)), kind)

@@ -16,7 +16,7 @@ from ladders import DATA
 from validate import tested
 
 from cbsflow.analysis.calibration import Key
-from cbsflow.analysis.levels import VALENCE, Stage, form_at
+from cbsflow.analysis.levels import VALENCE, Bars, Stage, form_at
 from cbsflow.chemistry.units import KCAL
 from cbsflow.study.plan import make_plan
 from cbsflow.study.pursuit import Pursuit
@@ -58,9 +58,11 @@ def replay(every: int = 1) -> pd.DataFrame:
         key = Key(series, METHOD, form_at(VALENCE, level), level.y, level.z, level.z > 3)
         return answer(key, tuple(quantities[goal.quantities[0]][1].items()))
 
-    def weigh(goal: Goal, stage: Stage) -> dict[str, float] | None:
-        found = at(goal, stage)
-        return found and {VALENCE: found["bar"] / KCAL}
+    def weigh(goal: Goal, stage: Stage) -> Bars | None:
+        if not (found := at(goal, stage)):
+            return None
+        term = goal.terms[VALENCE]
+        return {VALENCE: term.expected_bars(stage[VALENCE], found["bar"] / KCAL, found["signs"])}
 
     rows = []
     for accuracy in ACCURACIES:

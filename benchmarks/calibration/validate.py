@@ -26,7 +26,7 @@ def tested(found: Problem, k: int, calibration: Calibration) -> dict[str, object
     error = abs(found.steps[k] @ weights - found.tails[k])
     bar = float(calibration.scales[kind] * calibration.spread(signs, kind))
     name = " ".join(f"{c:+d} {system}" for system, c in sample.terms.items())
-    return {"group": sample.group, "name": name, "error": error, "bar": bar}
+    return {"group": sample.group, "name": name, "error": error, "bar": bar, "signs": signs}
 
 
 @cache

@@ -61,31 +61,29 @@ class Shape(NamedTuple):
         return np.sqrt(strong * weak / (strong + weak + _TINY))
 
 
-class Usual(NamedTuple):
-    """Among the data, in kcal/mol."""
-
-    size: float  # of one system's steps
-    bulk: float  # of a reaction
-
-
 @dataclass(frozen=True)
 class Calibration:
     weights: dict[str, float]
     shape: Shape
-    usual: Usual
+    system_size: float  # the median of one system's steps, in kcal/mol
+    usual: Signs  # the medians of the reactions
     scales: dict[Kind, float]  # of the bar
     bars: dict[Kind, float]  # their means in kcal/mol, for a forecast
 
     def spread(self, signs: Signs, kind: Kind) -> Any:
         """The bar before its kind's scale. A small system has more than its share of error."""
         if kind is Kind.TOTAL:
-            return np.hypot(signs.size, self.usual.size**0.75 * signs.size**0.25)
+            return np.hypot(signs.size, self.system_size**0.75 * signs.size**0.25)
         bulk = np.where(np.isnan(signs.bulk), self.usual.bulk, signs.bulk)
         return self.shape.bar(signs._replace(bulk=bulk), kind is Kind.REACTION)
 
     def half_width(self, signs: Signs, kind: Kind) -> float:
         """In hartree."""
         return float(self.scales[kind] * self.spread(signs, kind)) / KCAL
+
+    def carried(self, signs: Signs, source: "Calibration") -> Signs:
+        """A reaction's signs here, if they change from the source's as those of the data do."""
+        return Signs(*np.multiply(signs, self.usual) / source.usual)
 
 
 def signs_of(steps: Steps, bulk: float | None) -> Signs:
@@ -104,6 +102,7 @@ def to_row(key: Key, found: Calibration) -> dict[str, object]:
     groups: dict[str, dict[Any, float]] = {
         "weight": {name: found.weights.get(name, 0.0) for name in STEPS},
         "shape": found.shape._asdict(),
+        "system": {"size": found.system_size},
         "usual": found.usual._asdict(),
         "scale": found.scales,
         "bar": found.bars,
@@ -121,7 +120,8 @@ def _from_row(row: dict[str, str]) -> tuple[Key, Calibration]:
     return key, Calibration(
         group("weight", STEPS),
         Shape(**group("shape", Shape._fields)),
-        Usual(**group("usual", Usual._fields)),
+        float(row["system_size"]),
+        Signs(**group("usual", Signs._fields)),
         group("scale", Kind),
         group("bar", Kind),
     )

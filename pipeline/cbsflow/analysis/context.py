@@ -46,6 +46,9 @@ class Kind(StrEnum):
         return self in (Kind.INTERACTION, Kind.COUNTERPOISE)
 
 
+REACTIONS = (Kind.REACTION, Kind.RADICALS)
+
+
 @dataclass(frozen=True)
 class Context:
     method: str

@@ -10,15 +10,15 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from cbsflow.analysis import calibration
-from cbsflow.analysis.calibration import Key
-from cbsflow.analysis.context import Kind
+from cbsflow.analysis.calibration import Calibration, Key, Signs
+from cbsflow.analysis.context import REACTIONS, Kind
 from cbsflow.analysis.steps import Form
 from cbsflow.chemistry.units import KCAL
 
 VALENCE, CORE, RELATIVITY = "valence", "core", "relativity"
 _RELATIVITY_BARS = {2: 0.1, 3: 0.03}  # kcal/mol: about those of a small molecule's atomization
 _LARGEST = 5
-_WORTH_WHILE = 0.9  # a level must promise at most this share of the bar
+_WORTH_WHILE = 0.9  # a level must promise at most this share of the bar, if any does
 
 
 class Level(NamedTuple):
@@ -33,25 +33,51 @@ class Level(NamedTuple):
 
 
 Stage = Mapping[str, Level]  # by term
-UsualBars = Mapping[str, Mapping[Level, float]]  # by term and level, in hartree
+Bars = Mapping[str, Mapping[Level, float]]  # by term and level, in hartree
 
 
-def usual_bars(term: str, method: str, diffuse: bool, kind: Kind) -> dict[Level, float]:
-    """Of the levels that the calibration has for a term, the cheapest first.
+class Term(NamedTuple):
+    """One of a target's terms, for a quantity of some kind."""
 
-    A valence term that need not be `diffuse` may become so, since that halves its error in the end.
-    """
-    if term == RELATIVITY:
-        return {Level(x, x, diffuse): bar / KCAL for x, bar in _RELATIVITY_BARS.items()}
-    series = {diffuse: "core"} if term == CORE else {diffuse: "cc", True: "aug-cc"}
-    method += "-core" * (term == CORE)
-    found = {}
-    for with_diffuse, data in series.items():
-        for y, z in combinations_with_replacement(range(2, _LARGEST + 1), 2):
-            level = Level(y, z, with_diffuse)
-            if fitted := calibration.find(Key(data, method, form_at(term, level), y, z, z > 3)):
-                found[level] = fitted.bars[kind] / KCAL
-    return found
+    name: str
+    method: str
+    diffuse: bool  # from the start; a valence term may become so, which halves its error in the end
+    kind: Kind
+
+    def usual_bars(self) -> dict[Level, float]:
+        """Those of the calibration's data, at each of its levels; the cheapest first."""
+        if self.name == RELATIVITY:
+            return {Level(x, x, self.diffuse): bar / KCAL for x, bar in _RELATIVITY_BARS.items()}
+        return {level: own.bars[self.kind] / KCAL for level, own in self._fitted().items()}
+
+    def expected_bars(self, level: Level, bar: float, signs: Signs | None) -> dict[Level, float]:
+        """At each level, from its bar at one.
+
+        A reaction's own signs tell which level will help it: more MP2, say, only where the SCF
+        has not settled. For the other kinds they foretell no better than the usual bars.
+        """
+        bars = self.usual_bars()
+        if self.name == VALENCE and self.kind in REACTIONS and signs and signs.size:
+            fitted = self._fitted()
+            bars = {
+                other: own.half_width(own.carried(signs, fitted[level]), self.kind)
+                for other, own in fitted.items()
+            }
+        return {other: bar * (own / bars[level]) for other, own in bars.items()}
+
+    def _fitted(self) -> dict[Level, Calibration]:
+        is_core = self.name == CORE
+        series = {self.diffuse: "core"} if is_core else {self.diffuse: "cc", True: "aug-cc"}
+        method = self.method + "-core" * is_core
+        found = {}
+        for diffuse, data in series.items():
+            for y, z in combinations_with_replacement(range(2, _LARGEST + 1), 2):
+                level = Level(y, z, diffuse)
+                if own := calibration.find(
+                    Key(data, method, form_at(self.name, level), y, z, z > 3)
+                ):
+                    found[level] = own
+        return found
 
 
 def form_at(term: str, level: Level) -> Form:
@@ -62,24 +88,25 @@ def form_at(term: str, level: Level) -> Form:
     return Form.FOCAL if level.y == 2 else Form.PPL
 
 
-def first_stage(usual: UsualBars) -> Stage:
-    return {term: next(iter(levels)) for term, levels in usual.items()}
+def first_stage(bars: Bars) -> Stage:
+    return {term: next(iter(levels)) for term, levels in bars.items()}
 
 
-def next_stages(
-    stage: Stage, bars: Mapping[str, float], usual: UsualBars, seconds: Callable[[Stage], float]
-) -> list[Stage]:
+def bar_at(bars: Bars, stage: Stage) -> float:
+    return math.hypot(*(bars[term][level] for term, level in stage.items()))
+
+
+def next_stages(stage: Stage, bars: Bars, seconds: Callable[[Stage], float]) -> list[Stage]:
     """Those one term further on, by how much they shrink the bar for their cost; the best first.
 
     A stage on the way to the best comes before it, since it may do, and is needed anyway.
     """
-    now = math.hypot(*bars.values())
 
     def merit(other: Stage) -> float:
-        then = math.hypot(*forecast(stage, bars, usual, other).values())
-        return math.log(now / then) / max(seconds(other), 1.0)
+        return math.log(bar_at(bars, stage) / bar_at(bars, other)) / max(seconds(other), 1.0)
 
-    ranked = sorted(_successors(stage, bars, usual), key=merit, reverse=True)
+    promising = [*_successors(stage, bars, _WORTH_WHILE)] or _successors(stage, bars, 1.0)
+    ranked = sorted(promising, key=merit, reverse=True)
     for place in range(1, len(ranked)):
         if is_part_of(ranked[place], ranked[0]):
             ranked.insert(0, ranked.pop(place))
@@ -94,16 +121,10 @@ def is_part_of(stage: Stage, other: Stage) -> bool:
     )
 
 
-def forecast(
-    stage: Stage, bars: Mapping[str, float], usual: UsualBars, other: Stage
-) -> dict[str, float]:
-    """The terms' bars at another stage, if they shrink as those of the data do."""
-    return {t: bar * usual[t][other[t]] / usual[t][stage[t]] for t, bar in bars.items()}
-
-
-def _successors(stage: Stage, bars: Mapping[str, float], usual: UsualBars) -> Iterator[Stage]:
+def _successors(stage: Stage, bars: Bars, share: float) -> Iterator[Stage]:
+    """Those in which one term's bar is less than this share of what it is."""
     for term, level in stage.items():
-        for other, bar in usual[term].items():
+        for other, bar in bars[term].items():
             ahead = level.within(other) or other.diffuse > level.diffuse
-            if bars[term] and ahead and bar < _WORTH_WHILE * usual[term][level]:
+            if ahead and bar < share * bars[term][level]:
                 yield {**stage, term: other}

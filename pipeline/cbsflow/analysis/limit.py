@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cbsflow.analysis.calibration import Signs
 from cbsflow.analysis.doubts import joined
 from cbsflow.chemistry.series import Ladder
 
@@ -25,6 +26,7 @@ class Limit:
     # signs, so that they can be followed along a curve.
     steps: tuple[float, ...] = ()
     mp2_cardinals: tuple[int, ...] = ()  # those of an MP2 ladder that it also rests on
+    signs: Signs | None = None  # what its bar was made of
 
 
 def warning_at(ladder: Ladder, cardinals: tuple[int, ...]) -> str:

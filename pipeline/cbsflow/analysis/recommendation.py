@@ -50,8 +50,9 @@ def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
         limit, weight = _weighted("largest", steps, {"corr": 0.0})
     else:
         limit, weight = _published(ladder, context)
+    signs = signs_of(steps, bulk_of(ladder))
     if fitted and calibrated:
-        bar, note = fitted.half_width(signs_of(steps, bulk_of(ladder)), context.kind), ""
+        bar, note = fitted.half_width(signs, context.kind), ""
     else:
         bar, note = _cautious_bar(steps, ladder, context, key, fitted)
     used = ladder.noises[-len(steps.cardinals) :]
@@ -65,6 +66,7 @@ def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
         note=note,
         warning=joined([warning_at(ladder, limit.cardinals), further]),
         steps=tuple(steps.steps.values()),
+        signs=signs,
     )
 
 

@@ -1,7 +1,7 @@
 """A study with its targets: the jobs that each round adds, from the energies of those before."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from cbsflow.study.pursuit import Outlook, Pursuit
 
 if TYPE_CHECKING:
     from cbsflow.analysis.ladder import Ladders
-    from cbsflow.analysis.levels import Stage
+    from cbsflow.analysis.levels import Bars, Stage
     from cbsflow.study.targets import Goal
 
 _GOOD_LUCK = 0.5  # barriers and isomerisations have about this share of a reaction's usual bar
@@ -77,7 +77,7 @@ class Scales:
         record = self.plan.record()
         return Ladders(gather(record), record)
 
-    def weigh(self, goal: "Goal", stage: "Stage") -> Mapping[str, float] | None:
+    def weigh(self, goal: "Goal", stage: "Stage") -> "Bars | None":
         if self.ladders is None:
             return None
         from cbsflow.analysis.recipes import summed
@@ -87,4 +87,8 @@ class Scales:
         if len(whole) < len(sums):
             return None
         worst = max(whole, key=lambda own: own.row.limit.uncertainty)
-        return {term.name: limit.uncertainty for term, limit in worst.terms}
+        limits = {term.name: limit for term, limit in worst.terms}
+        return {
+            name: term.expected_bars(stage[name], limits[name].uncertainty, limits[name].signs)
+            for name, term in goal.terms.items()
+        }

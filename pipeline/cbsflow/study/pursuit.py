@@ -5,12 +5,12 @@ run that starts again makes the same ones.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cbsflow.analysis.levels import Stage, first_stage, forecast, next_stages
+from cbsflow.analysis.levels import Bars, Stage, bar_at, first_stage, next_stages
 from cbsflow.catalogue.job import Job
 from cbsflow.errors import InputError
 from cbsflow.io.records import TargetRecord, TermRecord
@@ -18,9 +18,11 @@ from cbsflow.io.wording import duration, listed, memory
 from cbsflow.study.plan import Plan, uneven_cores
 from cbsflow.study.targets import Goal, goals_of
 
-# The terms' bars at a stage, of the quantity that is worst off; None if one of its jobs has failed.
-Weigh = Callable[[Goal, Stage], Mapping[str, float] | None]
+# The bars of the quantity that is worst off: its own at that stage, and from them those of the
+# other levels. None if one of the stage's jobs has failed.
+Weigh = Callable[[Goal, Stage], Bars | None]
 _MOST_FORESEEN = 40  # goals
+_AT_THE_TOP = "there is no larger basis that promises a smaller bar"
 
 
 class Outlook(NamedTuple):
@@ -83,7 +85,7 @@ class Pursuit:
                 obstacles.append(f"the next step, {_words(climb.stages[-1], stage)}, {obstacle}")
             else:
                 failed = ["a job of its next step has failed"] * bool(climb.failed)
-                climb.ended, climb.stop = True, [*failed, *obstacles, "there is no larger basis"][0]
+                climb.ended, climb.stop = True, [*failed, *obstacles, _AT_THE_TOP][0]
 
     def _wish(self, climb: Climb, weigh: Weigh) -> tuple[float, Climb, list[Stage]] | None:
         """Its bar and the stages that may follow, the best first; None if it has ended."""
@@ -93,7 +95,7 @@ class Pursuit:
             bars = weigh(climb.goal, climb.stages[-1])
         if bars is None:
             climb.ended, climb.stop = True, "one of its first jobs has failed"
-        elif (bar := math.hypot(*bars.values())) <= self.entry.accuracy:
+        elif (bar := bar_at(bars, climb.stages[-1])) <= self.entry.accuracy:
             climb.ended = True
         else:
             stages = self._after(climb.goal, climb.stages[-1], bars)
@@ -101,7 +103,7 @@ class Pursuit:
             return bar, climb, sound
         return None
 
-    def _after(self, goal: Goal, stage: Stage, bars: Mapping[str, float]) -> list[Stage]:
+    def _after(self, goal: Goal, stage: Stage, bars: Bars) -> list[Stage]:
         """Costs are the goal's own, whatever others share, so that its path depends on no other."""
         had = self._jobs(goal, stage) or {}
 
@@ -111,7 +113,7 @@ class Pursuit:
                 math.inf if jobs is None else self._seconds(jobs[n] for n in jobs if n not in had)
             )
 
-        return [s for s in next_stages(stage, bars, goal.usual, seconds) if self._jobs(goal, s)]
+        return [s for s in next_stages(stage, bars, seconds) if self._jobs(goal, s)]
 
     def _jobs(self, goal: Goal, stage: Stage) -> dict[str, Job] | None:
         """None if it cannot be computed at all."""
@@ -176,13 +178,9 @@ class Pursuit:
     def _foreseen(self, climb: Climb, weigh: Weigh, luck: float) -> dict[str, Job]:
         """If its bars shrink as those of the data do; until it has its own, those are taken."""
         goal, known, stage = climb.goal, climb.stages[-2:][0], climb.stages[-1]
-        usual = {term: goal.usual[term][level] for term, level in known.items()}
-        bars, found = {term: luck * bar for term, bar in (weigh(goal, known) or usual).items()}, {}
-        while (
-            math.hypot(*(then := forecast(known, bars, goal.usual, stage)).values())
-            > self.entry.accuracy
-        ):
-            fitting = [s for s in self._after(goal, stage, then) if not self._obstacle(goal, s)]
+        bars, found = weigh(goal, known) or goal.usual, {}
+        while luck * bar_at(bars, stage) > self.entry.accuracy:
+            fitting = [s for s in self._after(goal, stage, bars) if not self._obstacle(goal, s)]
             if not fitting:
                 break
             stage = fitting[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cbsflow.analysis.context import Kind, kind_of
-from cbsflow.analysis.levels import CORE, RELATIVITY, VALENCE, Level, Stage, UsualBars, usual_bars
+from cbsflow.analysis.levels import CORE, RELATIVITY, VALENCE, Bars, Level, Stage, Term
 from cbsflow.catalogue.job import Point
 from cbsflow.chemistry.elements import NUMBERS, SYMBOLS
 from cbsflow.io.records import TermRecord, climbing_together
@@ -29,9 +29,9 @@ class Goal:
 
     @cached_property
     def systems(self) -> list[str]:
-        return list(dict.fromkeys(s for quantity in self.quantities for s in self._terms(quantity)))
+        return list(dict.fromkeys(s for quantity in self.quantities for s in self._sides(quantity)))
 
-    def _terms(self, quantity: str) -> dict[str, float]:
+    def _sides(self, quantity: str) -> dict[str, float]:
         difference = self.plan.study.differences.get(quantity)
         return difference.terms if difference else {quantity: 1.0}
 
@@ -45,7 +45,7 @@ class Goal:
         study, last = self.plan.study, self.quantities[-1]
         if last not in study.differences:
             return Kind.TOTAL
-        return kind_of([system_record(study.systems[s]) for s in self._terms(last)])
+        return kind_of([system_record(study.systems[s]) for s in self._sides(last)])
 
     @cached_property
     def is_diffuse(self) -> bool:
@@ -54,7 +54,7 @@ class Goal:
         return any(system.charge < 0 or system.is_loose for system in systems)
 
     @cached_property
-    def usual(self) -> UsualBars:
+    def terms(self) -> dict[str, Term]:
         """Raises ValueError for a term that its elements have no basis for."""
         entry = self.plan.study.targets[self.target]
         heaviest = max(self.elements, key=NUMBERS.__getitem__)
@@ -64,8 +64,12 @@ class Goal:
             raise ValueError(
                 f"relativity cannot be included for {min(lacking)}, which has no cc-pVXZ-DK"
             )
-        terms = [VALENCE, *(term for term in (CORE, RELATIVITY) if term in entry.include)]
-        return {term: usual_bars(term, entry.method, self.is_diffuse, self.kind) for term in terms}
+        names = [VALENCE, *(name for name in (CORE, RELATIVITY) if name in entry.include)]
+        return {name: Term(name, entry.method, self.is_diffuse, self.kind) for name in names}
+
+    @cached_property
+    def usual(self) -> Bars:
+        return {name: term.usual_bars() for name, term in self.terms.items()}
 
     def sum_at(self, stage: Stage) -> list[TermRecord]:
         return [self._term(name, level) for name, level in stage.items()]
