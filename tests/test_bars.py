@@ -53,6 +53,13 @@ def test_limits_and_bars_hold_on_folds_that_share_no_species(level, reactions, t
     assert table.loc[["counterpoise", "no counterpoise"], "covered"].min() >= 0.9
 
 
+@pytest.mark.parametrize("level", LEVELS)
+def test_bars_hold_for_molecules_that_are_in_no_fit(level):
+    """Against limits from coupled cluster in a larger basis."""
+    table = validate.summary(validate.on_unseen(LEVELS[level]))
+    assert table.loc["closed-shell", "count"] > 50 and table["covered"].min() >= 0.9
+
+
 def test_answers_that_stop_at_a_small_bar_are_still_within_it():
     covered = replay.replay(every=6).groupby("accuracy")["covered"]
     assert covered.size().min() > 25 and covered.mean().min() >= 0.9

@@ -98,7 +98,7 @@ def _rows(series: str) -> pd.DataFrame:
 
 def _read(series: str) -> pd.DataFrame:
     names = [f"{series}-5", series] if series == "unseen-aug-cc" else [series]
-    paths = [path for name in names if (path := DATA / f"{name}.csv").exists()]
+    paths = [DATA / f"{name}.csv" for name in names]
     return pd.concat(pd.read_csv(path, keep_default_na=False, na_values=[""]) for path in paths)
 
 

@@ -38,16 +38,14 @@ def cross_validated(key: Key) -> pd.DataFrame:
     )
 
 
-def unseen_limit(method: str, name: str) -> float:
-    """From its best ladder in aug-cc-pVXZ: the method at X = 5, or else at 4 with MP2 at 5."""
-    if name in data.systems():
-        return data.limit_of("aug-cc", method, name)
-    ladder = data.ladder_of("aug-cc", method, name)
-    if ladder is None or 5 not in (ladder.mp2 or ladder).cardinals:
-        return np.nan
-    y = ladder.cardinals[-1]
+def estimated_limit(method: str, name: str, y: int) -> float:
+    """From aug-cc-pVXZ, with the method to X = y and MP2 to 5; NaN if it has no such ladder."""
     key = Key("aug-cc", method, Form.PARTS if y == 5 else Form.PPL, y, 5, True)
-    steps, _ = cut_to(key, ladder)
+    if name == "H":  # one electron, and so no steps of correlation
+        return data.limit_of("aug-cc", method, name)
+    if not ((ladder := data.ladder_of("aug-cc", method, name)) and (cut := cut_to(key, ladder))):
+        return np.nan
+    steps, _ = cut
     return steps.start + sum(fitted(key).weights[n] * step for n, step in steps.steps.items())
 
 
@@ -72,18 +70,22 @@ def unseen_quantities() -> dict[str, list[data.Terms]]:
 
 
 @cache
-def unseen_samples(series: str, method: str) -> list[data.Sample]:
+def unseen_samples(series: str, method: str, y: int) -> list[data.Sample]:
+    """Those with a limit from X = y.
+
+    It is made alike for all species, also the fitted ones. Two kinds of limit differ by an amount
+    for each atom, up to 0.5 kcal/mol for Cl, which would not cancel in a reaction.
+    """
     names = [n for n, s in data.every_system().items() if s.charge in COVERED[series][1]]
-    limits = {name: unseen_limit(method, name) for name in names}
+    limits = {name: estimated_limit(method, name, y) for name in names}
     ladders = {n: data.ladder_of(series, method, n) for n in names if not np.isnan(limits[n])}
     return data.among(unseen_quantities(), ladders, limits)
 
 
 def on_unseen(key: Key) -> pd.DataFrame:
-    """Where coupled cluster is tested at X = 4, only with those whose limit is from X = 5."""
-    chosen = unseen_samples(key.data, key.method)
-    if not (chosen := [s for s in chosen if key.y < 4 or 5 in s.ladder.cardinals]):
-        return pd.DataFrame(columns=["group", "error", "bar"])
+    """Against the best limit that all of a sample's species have, from beyond the key's Y."""
+    every = (s for y in (4, 5) if y > key.y for s in unseen_samples(key.data, key.method, y))
+    chosen = list({(s.group, *s.terms.items()): s for s in every}.values())
     found = problem(key, chosen)
     return pd.DataFrame(tested(found, k, fitted(key)) for k in range(len(found.samples)))
 
@@ -143,13 +145,12 @@ def main() -> None:
     test = arguments.test or cross_validated
     print("mean error, covered, and mean bar over mean error")
     for series in arguments.data:
-        every = chosen_keys(series, arguments.method, arguments.forms)
-        for k, key in enumerate(key for key in every if has_data(test, key)):
+        every, titles = chosen_keys(series, arguments.method, arguments.forms), []
+        for key in (key for key in every if has_data(test, key)):
             table = summary(test(key))
-            if not k:
-                print(
-                    f"{series:14}", *(f"{f'{g[:11]} {n}':>15}" for g, n in table["count"].items())
-                )
+            if titles != (own := [f"{g[:11]} {n}" for g, n in table["count"].items()]):
+                titles = own
+                print(f"{series:14}", *(f"{title:>15}" for title in titles))
             cells = (f"{r.error:6.2f}{r.covered:5.0%}{r.ratio:4.1f}" for r in table.itertuples())
             print(f"{key.form:8} {key.y}, {key.z} ", *cells, flush=True)
 
