@@ -85,7 +85,7 @@ def test_a_gap_in_the_ladder_is_bridged_with_the_true_cardinals():
     ("context", "scheme"),
     [
         (Context("ccsd(t)", "aug-cc"), "calibrated"),
-        (Context("ccsd(t)", "aug-cc", outside="xenon"), "calibrated"),
+        (Context("ccsd(t)", "aug-cc", outside="xenon"), "fitted"),
         (Context("drpa", "aug-cc"), "neese-valeev"),
         (Context("cipsi", "other"), "halkier+helgaker"),
         (Context("ccsd(t)", "aug-cc", correction="unknown"), "halkier+largest"),
@@ -99,7 +99,7 @@ def test_the_recommendation_knows_the_context(context, scheme):
     found = limits(ladder(), context)
     (best,) = [limit for limit in found if limit.recommended]
     assert best.scheme == scheme and best.uncertainty > 0
-    assert best.calibrated == (scheme == "calibrated" and not context.outside)
+    assert best.calibrated == (scheme == "calibrated")
     assert best.calibrated == ("uncalibrated" not in best.note)
     if context.correction or math.isfinite(context.mu):
         assert len(found) > 1 and not any("helgaker" in limit.scheme for limit in found)

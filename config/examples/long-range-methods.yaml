@@ -1,5 +1,6 @@
 # Franck et al. expect every long-range method to converge exponentially, as lrMP2 does.
 # fits.csv has both laws for each. docs/papers.md reads the result.
+# CIPSI for water in cc-pV5Z needs 12 GB.
 systems:
   He: {atoms: He}
   Ne: {atoms: Ne}

@@ -11,6 +11,7 @@ from cbsflow.analysis.answers import Answer, Answers
 from cbsflow.analysis.doubts import joined, of_system
 from cbsflow.analysis.limit import Limit
 from cbsflow.analysis.minima import NEIGHBOURS, minimum_of, wavenumber
+from cbsflow.analysis.schemes import WEIGHTED
 from cbsflow.io.records import ScanRecord
 
 PROPERTIES = ("minimum", "e_minimum", "omega")
@@ -52,6 +53,11 @@ def curves_of(answers: Answers, scans: Mapping[str, ScanRecord]) -> Iterator[Cur
                 yield Curve(calculation, name, mu, None, scan, *found)
 
 
+def _way(limit: Limit) -> tuple[object, ...]:
+    formula = WEIGHTED if limit.scheme in WEIGHTED else limit.scheme
+    return formula, limit.cardinals, limit.mp2_cardinals, len(limit.steps)
+
+
 def _at_the_limit(
     points: dict[str, Answer], scan: ScanRecord
 ) -> tuple[np.ndarray, str, np.ndarray, np.ndarray] | None:
@@ -59,10 +65,7 @@ def _at_the_limit(
     limits = {p: answer.limit for p, answer in points.items() if not math.isnan(answer.limit.value)}
     if not limits:
         return None
-    ways = [
-        (limit.scheme, limit.cardinals, limit.mp2_cardinals, len(limit.steps))
-        for limit in limits.values()
-    ]
+    ways = [_way(limit) for limit in limits.values()]
     usual = max(ways, key=ways.count)
     limits = {
         p: limit for (p, limit), way in zip(limits.items(), ways, strict=True) if way == usual

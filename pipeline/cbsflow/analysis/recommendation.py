@@ -43,7 +43,7 @@ def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
     fitted = calibration.find(key) if in_a_row else None
     calibrated = bool(fitted) and not context.outside
     if fitted:  # also outside the data, so that a calculation's limits add up
-        limit, weight = _weighted("calibrated", steps, fitted.weights)
+        limit, weight = _weighted("calibrated" if calibrated else "fitted", steps, fitted.weights)
     elif steps.further:
         limit, weight = _weighted("focal point", steps, _published_weights(steps))
     elif steps.form is Form.SINGLE:

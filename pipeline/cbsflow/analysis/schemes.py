@@ -109,9 +109,12 @@ class Scheme(NamedTuple):
     second: Callable[[Cardinals, Energies], float] | None = None
 
 
+# The calibration's weights, within its data and outside them.
+WEIGHTED = ("calibrated", "fitted")
 # Those that limits.csv may list, and a recipe may therefore ask for.
 NAMES = (
-    *("calibrated", "exponential", "peterson", "largest", "halkier", "karton-martin"),
+    *WEIGHTED,
+    *("exponential", "peterson", "largest", "halkier", "karton-martin"),
     *("neese-valeev", "helgaker", "martin", "halkier+franck", "karton-martin+martin"),
     "exponential+exponential",
     *(

@@ -9,6 +9,7 @@ from cbsflow.analysis.ladder import Ladders
 from cbsflow.analysis.limit import Limit, warning_at
 from cbsflow.analysis.published import published_limits
 from cbsflow.analysis.recommendation import limit_from, recommended_limit
+from cbsflow.analysis.schemes import WEIGHTED
 from cbsflow.analysis.steps import steps_of
 from cbsflow.chemistry.ladders import LETTERS, is_ladder
 from cbsflow.chemistry.series import Ladder, combined
@@ -41,7 +42,7 @@ def term_of(ladders: Ladders, term: TermRecord, quantity: str) -> Limit | None:
         return _best(chosen, context)
     if len(chosen.cardinals) == 1:
         limit = Limit("largest", chosen.cardinals, float(chosen.total[0]))
-    elif term.scheme in ("", "calibrated"):
+    elif term.scheme in ("", *WEIGHTED):
         return _best(chosen, context)
     else:
         limit = _forced(chosen, context, term.scheme)

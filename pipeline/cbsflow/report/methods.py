@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from cbsflow import catalogue
+from cbsflow.analysis.schemes import WEIGHTED
 from cbsflow.catalogue.methods.correction import ON_TOP
 from cbsflow.chemistry.ladders import is_ladder
 from cbsflow.io.records import CalculationRecord, PlanRecord
@@ -34,8 +35,9 @@ _BASES = {
     r"^(aug-)?pc-": "jensen",
 }
 _SCHEMES = {
-    "calibrated": ("linear formulas that were fitted to ladders of known limit",),
-    "target": ("linear formulas that were fitted to ladders of known limit",),
+    **dict.fromkeys(
+        (*WEIGHTED, "target"), ("linear formulas that were fitted to ladders of known limit",)
+    ),
     "halkier": ("an exponential law for the SCF energy", "halkier"),
     "helgaker": ("the X⁻³ law for the correlation energy", "helgaker"),
     "neese-valeev": ("the two-point formulas of Neese and Valeev", "neese-valeev"),
