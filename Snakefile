@@ -30,6 +30,9 @@ if RUN:
         default_target: True
         input:
             every_job,
+            # Each by name, so that one that was deleted is made again.
+            rules.write_report.input,
+            rules.write_report.output,
             rules.check_jobs.output,
 
 

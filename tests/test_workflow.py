@@ -42,6 +42,10 @@ def test_a_study_grows_and_only_new_jobs_run(project):
         report,
     )
 
+    (project.results / "limits.csv").unlink()
+    project.run()
+    assert (project.results / "limits.csv").exists() and project.finished() == before
+
     project.write("2\n\nH 0 0 0\nH 0 0 0.75\n", "h2.xyz").run()
     assert new_jobs(project, before) == ["mp2 H2", "scf H2"]
 
