@@ -31,6 +31,7 @@ from cbsflow.cipsi import (
     solve,
 )
 from cbsflow.cipsi.determinants import KEY_BITS, identify, make_pairs
+from cbsflow.cipsi.result import Result, Round
 from cbsflow.io import store
 from cbsflow.io.formats import write_arrays
 from cbsflow.run import job
@@ -127,6 +128,18 @@ def exact_pt2(h1, eri, nelec, psi):
     )
     image[where], gaps[where] = 0, 1
     return -np.sum(image**2 / gaps), np.sum((image / gaps) ** 2)
+
+
+def test_rounds_that_creep_at_a_limit_do_not_spoil_the_extrapolation():
+    """E_var = −1 − 1.02 E_PT2 is exactly a line, but for noise in two rounds of about one size."""
+    sizes, pt2 = [1000, 2000, 4000, 7990, 7998, 8000], [-8e-3, -6e-3, -4e-3, -3e-3, -3e-3, -3e-3]
+    noises = [0, 0, 0, -1e-4, 1e-4, 0]
+    rounds = [
+        Round(size, -1 - 1.02 * x, x + noise, 0.0, x + noise, 0.0)
+        for size, x, noise in zip(sizes, pt2, noises, strict=True)
+    ]
+    value, half_width = Result(rounds, None, "memory", np.zeros(0)).extrapolated()
+    assert value == pytest.approx(-1, abs=1e-12) and half_width < 2e-4
 
 
 def test_pt2_of_a_small_space_is_exact():

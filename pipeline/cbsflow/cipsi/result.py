@@ -14,6 +14,8 @@ from cbsflow.cipsi.wavefunction import WaveFunction
 from cbsflow.errors import InputError
 from cbsflow.io.wording import rounded
 
+_LEAST_GROWTH = 1.1  # of the space, between two rounds of an extrapolation
+
 
 @dataclass(frozen=True)
 class Options:
@@ -49,6 +51,15 @@ class Round(NamedTuple):
     e_pt2_error: float  # one standard error; zero where the sum is exact
     e_rpt2: float  # renormalised: E_PT2 / (1 + Σ c_α²)
     s2: float
+
+
+def _well_apart(rounds: Sequence[Round]) -> list[Round]:
+    """The last one counts. At a limit the space hardly grows, and such rounds differ by noise."""
+    kept = [rounds[-1]]
+    for entry in reversed(rounds[:-1]):
+        if _LEAST_GROWTH * entry.determinants <= kept[0].determinants:
+            kept.insert(0, entry)
+    return kept
 
 
 @dataclass(frozen=True)
@@ -93,7 +104,7 @@ class Result:
         The half-width holds the statistical error, and the whole step beyond E_var + E_rPT2, since
         the line is only nearly straight.
         """
-        _, variational, _, errors, x, _ = np.array(self.rounds[-4:]).T
+        _, variational, _, errors, x, _ = np.array(_well_apart(self.rounds)[-4:]).T
         last = variational[-1] + x[-1]
         erratic = np.any(np.diff(x) <= 0) and abs(x[0]) < 2 * abs(x[-1])
         if len(x) < 3 or abs(x[-1]) < 1e-12 or erratic:
