@@ -16,7 +16,7 @@ from ladders import DATA
 from validate import tested
 
 from cbsflow.analysis.calibration import Key
-from cbsflow.analysis.levels import VALENCE, Bars, Stage, form_at
+from cbsflow.analysis.levels import VALENCE, Bars, Stage
 from cbsflow.chemistry.units import KCAL
 from cbsflow.study.plan import make_plan
 from cbsflow.study.pursuit import Pursuit
@@ -24,7 +24,6 @@ from cbsflow.study.targets import Goal
 
 ACCURACIES = (1.0, 0.5, 0.25)  # kcal/mol
 GROUPS = ("closed-shell", "open-shell", "mild", "atomization", "ionization", "attachment")
-METHOD = "ccsd(t)"
 _problem = cache(problem)
 
 
@@ -53,9 +52,7 @@ def replay(every: int = 1) -> pd.DataFrame:
         plan = make_plan(study)
 
     def at(goal: Goal, stage: Stage) -> dict[str, object] | None:
-        level = stage[VALENCE]
-        series = "aug-cc" if level.diffuse else "cc"
-        key = Key(series, METHOD, form_at(VALENCE, level), level.y, level.z, level.z > 3)
+        key = goal.terms[VALENCE].key_at(stage[VALENCE])
         return answer(key, tuple(quantities[goal.quantities[0]][1].items()))
 
     def weigh(goal: Goal, stage: Stage) -> Bars | None:

@@ -56,31 +56,32 @@ class Term(NamedTuple):
         A reaction's own signs tell which level will help it: more MP2, say, only where the SCF
         has not settled. For the other kinds they foretell no better than the usual bars.
         """
-        bars = self.usual_bars()
         if self.name == VALENCE and self.kind in REACTIONS and signs and signs.size:
             fitted = self._fitted()
             bars = {
                 other: own.half_width(own.carried(signs, fitted[level]), self.kind)
                 for other, own in fitted.items()
             }
+        else:
+            bars = self.usual_bars()
         return {other: bar * (own / bars[level]) for other, own in bars.items()}
 
+    def key_at(self, level: Level) -> Key:
+        """Its row of the calibration."""
+        if self.name == CORE:
+            data, method = "core", f"{self.method}-core"
+        else:
+            data, method = "aug-cc" if level.diffuse else "cc", self.method
+        return Key(data, method, _form_at(self.name, level), level.y, level.z, level.z > 3)
+
     def _fitted(self) -> dict[Level, Calibration]:
-        is_core = self.name == CORE
-        series = {self.diffuse: "core"} if is_core else {self.diffuse: "cc", True: "aug-cc"}
-        method = self.method + "-core" * is_core
-        found = {}
-        for diffuse, data in series.items():
-            for y, z in combinations_with_replacement(range(2, _LARGEST + 1), 2):
-                level = Level(y, z, diffuse)
-                if own := calibration.find(
-                    Key(data, method, form_at(self.name, level), y, z, z > 3)
-                ):
-                    found[level] = own
-        return found
+        families = [self.diffuse] if self.name == CORE or self.diffuse else [False, True]
+        cardinals = list(combinations_with_replacement(range(2, _LARGEST + 1), 2))
+        levels = (Level(y, z, diffuse) for diffuse in families for y, z in cardinals)
+        return {level: own for level in levels if (own := calibration.find(self.key_at(level)))}
 
 
-def form_at(term: str, level: Level) -> Form:
+def _form_at(term: str, level: Level) -> Form:
     if term == CORE:
         return Form.SINGLE if level.y == 2 else Form.TOTAL
     if level.y == level.z:

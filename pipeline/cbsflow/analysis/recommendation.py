@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cbsflow.analysis import calibration, schemes
-from cbsflow.analysis.calibration import Calibration, Key, key_of, signs_of
+from cbsflow.analysis.calibration import Calibration, Key, Signs, key_of, signs_of
 from cbsflow.analysis.context import Context
 from cbsflow.analysis.doubts import joined
 from cbsflow.analysis.limit import Limit, warning_at
@@ -54,7 +54,7 @@ def limit_from(steps: Steps, ladder: Ladder, context: Context) -> Limit:
     if fitted and calibrated:
         bar, note = fitted.half_width(signs, context.kind), ""
     else:
-        bar, note = _cautious_bar(steps, ladder, context, key, fitted)
+        bar, note = _cautious_bar(steps, signs, ladder, context, key, fitted)
     used = ladder.noises[-len(steps.cardinals) :]
     noise = np.linalg.norm(used * [weight, 1 + weight][-len(used) :])
     further = warning_at(ladder.mp2, steps.further) if ladder.mp2 else ""
@@ -98,12 +98,17 @@ def _published(ladder: Ladder, context: Context) -> tuple[Limit, float]:
 
 
 def _cautious_bar(
-    steps: Steps, ladder: Ladder, context: Context, key: Key, fitted: Calibration | None
+    steps: Steps,
+    signs: Signs,
+    ladder: Ladder,
+    context: Context,
+    key: Key,
+    fitted: Calibration | None,
 ) -> tuple[float, str]:
     """Wider than any calibrated bar, and wider still for what no step can show."""
     note = f"uncalibrated: {context.outside}" if context.outside else "uncalibrated"
     near = fitted or calibration.nearest(key)
-    bar = near.half_width(signs_of(steps, bulk_of(ladder)), context.kind) if near else 0.0
+    bar = near.half_width(signs, context.kind) if near else 0.0
     if fitted and context.correction and context.is_difference and not context.excited:
         return _CAUTION_IF_CORRECTED * bar, note  # the correction adapts to what a basis lacks
     bar = max(CAUTION * bar, _share_of_the_steps(steps, context))
