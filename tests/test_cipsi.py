@@ -142,6 +142,13 @@ def test_rounds_that_creep_at_a_limit_do_not_spoil_the_extrapolation():
     assert value == pytest.approx(-1, abs=1e-12) and half_width < 2e-4
 
 
+@pytest.mark.parametrize("limit", [2000, 3000, 5000, 7000])
+def test_a_space_that_has_met_its_limit_takes_no_more_rounds(limit):
+    result = cipsi(*water(), roots=2, pt2_max=1e-7, max_determinants=limit)
+    *earlier, last = (entry.determinants for entry in result.rounds)
+    assert max(earlier) < 0.99 * limit <= last <= limit
+
+
 def test_pt2_of_a_small_space_is_exact():
     h1, eri, nelec, constant, irreps = water()
     result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=80)

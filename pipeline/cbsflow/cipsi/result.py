@@ -54,7 +54,7 @@ class Round(NamedTuple):
 
 
 def _well_apart(rounds: Sequence[Round]) -> list[Round]:
-    """The last one counts. At a limit the space hardly grows, and such rounds differ by noise."""
+    """The last one counts. A limit may let it grow so little that it differs by noise alone."""
     kept = [rounds[-1]]
     for entry in reversed(rounds[:-1]):
         if _LEAST_GROWTH * entry.determinants <= kept[0].determinants:

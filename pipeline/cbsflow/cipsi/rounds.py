@@ -31,6 +31,7 @@ ROUGH_PT2 = 0.03  # the relative error of E_PT2 in rounds before the last
 # that is so few times pt2_max that taking one for the other would do no harm.
 CLEAR_GAP, HARMLESS_PT2 = 0.3, 8
 USABLE_SHARE = 0.9  # of the memory that the integrals leave
+FULL_SHARE = 0.99  # of the limit: a space of this size is not worth another round
 FORECAST_FROM = 2000  # determinants
 
 
@@ -79,7 +80,7 @@ class Run:
         more = growth.growth(size, [*self.history, (size, worst)], options.pt2_max, self.limit)
         if worst > options.pt2_max:
             self.require_memory(size + more)
-        candidates, room = [outsides[k].candidates for k in followed], self.limit - size
+        candidates, room = [outsides[k].candidates for k in followed], self.room(size)
         if len(followed) > 1 or self.is_spin_complete(size):
             energies = np.array([pt2[k].energy for k in followed])
             new, guess = growth.balanced(candidates, energies, self.machinery.pairs, more, room)
@@ -104,6 +105,11 @@ class Run:
         progress.dets = np.concatenate([progress.dets, new])
         progress.coeff = np.hstack([progress.coeff, guess])
         return ""
+
+    def room(self, size: int) -> int:
+        """How many may be added. Whole occupations never fill a space to its very limit."""
+        is_full = size >= FULL_SHARE * self.limit and self.limit < self.whole_size
+        return 0 if is_full else self.limit - size
 
     def require_memory(self, size: int) -> None:
         """Before the limit shapes a round, so that the result does not depend on it."""
