@@ -41,8 +41,6 @@ def cross_validated(key: Key) -> pd.DataFrame:
 def estimated_limit(method: str, name: str, y: int) -> float:
     """From aug-cc-pVXZ, with the method to X = y and MP2 to 5; NaN if it has no such ladder."""
     key = Key("aug-cc", method, Form.PARTS if y == 5 else Form.PPL, y, 5, True)
-    if name == "H":  # one electron, and so no steps of correlation
-        return data.limit_of("aug-cc", method, name)
     if not ((ladder := data.ladder_of("aug-cc", method, name)) and (cut := cut_to(key, ladder))):
         return np.nan
     steps, _ = cut
