@@ -57,6 +57,7 @@ def main() -> None:
             show(f"{case}: run to the report", measure([*RUN, "--cores", "1"], folder))
         fcidump = str(folder / "FCIDUMP")
         call(str(Path(__file__).with_name("selected_ci.py")), "write_fcidump", "O2", fcidump)
+        measure([*CBSFLOW, "cipsi", fcidump, "--roots", "2"])  # compiles the kernels, if need be
         for roots in (ROOTS // 10, ROOTS):
             command = [*CBSFLOW, "cipsi", fcidump, "--roots", str(roots), "--pt2-max", "3e-3"]
             show(f"{roots} roots of O in aug-cc-pVDZ", measure(command))
