@@ -40,11 +40,11 @@ def test_a_fast_bond_energy_is_pyscfs_exact_one(basis):
 @pytest.mark.parametrize(("spin", "mu"), [(0, math.inf), (0, 0.5), (2, math.inf)])
 def test_a_draft_leads_to_the_solution_of_full_builds(monkeypatch, caplog, integrals, spin, mu):
     mol = mole(PEROXIDE, "cc-pvdz", spin)
-    monkeypatch.setattr(fitting, "_DRAFT_FROM", math.inf)
+    monkeypatch.setitem(fitting._DRAFT_FROM, integrals, math.inf)
     with monkeypatch.context() as converged:
         converged.setattr(solver, "FAST_THRESHOLDS", (1e-7, 1e-7))
         plain = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
-    monkeypatch.setattr(fitting, "_DRAFT_FROM", mol.nao)
+    monkeypatch.setitem(fitting._DRAFT_FROM, integrals, mol.nao)
     with caplog.at_level(logging.INFO, "cbsflow"):
         drafted = cbsflow.energy(mol, "mp2", mu, integrals=integrals)
     assert "(draft)" in caplog.text

@@ -86,7 +86,7 @@ class Size:
     @property
     def draft(self) -> "Size | None":
         """What most cycles of its SCF run on."""
-        pays = draft_pays(self.n, len(self.molecule.centres), self.group, self.mu)
+        pays = draft_pays(self.n, len(self.molecule.centres), self.group, self.mu, self.choice)
         return replace(self, choice=DRAFT) if pays else None
 
     @property

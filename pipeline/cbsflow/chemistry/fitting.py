@@ -65,7 +65,8 @@ _COULOMB_LIKE_MU = 8  # the error grows about linearly with μ up to here
 # of one fitting function, and then its use in exchange and correlation.
 _COST_TO_INTEGRATE, _COST_TO_USE = 5, 2
 _HELD_MB = 400
-_DRAFT_FROM = 100  # basis functions, or on a grid those × the unique atoms
+# Basis functions, or on a grid those × the unique atoms. Large fitting sets make it pay earlier.
+_DRAFT_FROM = {FITTED: 60, FAST: 100, EXACT: 100, DRAFT: math.inf}
 
 
 class Products(Enum):
@@ -132,10 +133,10 @@ def choose_fit(
     return fit if cost < functions**2 else None
 
 
-def draft_pays(functions: int, atoms: int, group: PointGroup, mu: float) -> bool:
+def draft_pays(functions: int, atoms: int, group: PointGroup, mu: float, choice: str) -> bool:
     """Whether an SCF is large enough to do most of its cycles on a draft."""
     on_grid = atoms * functions / group.order if math.isfinite(mu) else 0
-    return max(functions, on_grid) >= _DRAFT_FROM
+    return max(functions, on_grid) >= _DRAFT_FROM[choice]
 
 
 def _holds_tolerance(centres: Sequence[Centre], mu: float, products: Products) -> bool:

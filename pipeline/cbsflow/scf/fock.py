@@ -41,7 +41,7 @@ class FockBuilder:
         self.mu, self.hcore, self.e_nuc = mu, hcore, mol.energy_nuc()
         self.is_fast = integrals == FAST
         self.xc = self.long_range = self.draft = None
-        drafts = integrals != DRAFT and draft_pays(mol.nao, mol.natm, point_group(mol), mu)
+        drafts = draft_pays(mol.nao, mol.natm, point_group(mol), mu, integrals)
         if drafts and not self.is_fast:  # first, since it is used most and so gets the memory
             self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore)
         self.coulomb: Integrals
