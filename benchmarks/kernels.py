@@ -58,15 +58,15 @@ def coupled_cluster(single: float):
 def fitted(single: float, double: float):
     found = reference("cc-pVTZ", "fast")
     integrals = found.integrals(Products.OCCUPIED_ANY, "fast", MEMORY_MB)
-    integrals.expect_many_cycles()  # applies the metric once and for all ...
+    integrals.irreps[0].apply_metric()  # once and for all
     n, rank, (occupied,) = found.mol.nao, integrals.rank, found.occupied()
     filled = occupied.shape[1]
     o, v, exchange = filled - FROZEN, n - filled, 3 * rank * n**2 * filled
-    yield "exchange, single", exchange / single, lambda: integrals.jk([occupied], with_j=False)
-    integrals._squares = None  # ... and without these, the usual route is taken
     yield "exchange, double", exchange / double, lambda: integrals.jk([occupied], with_j=False)
     ideal = 2 * rank * o * n * (n + v) / double + rank * o * (o + 1) * v**2 / single
     yield "MP2 with its transformation", ideal, lambda: mp2(found, integrals, FROZEN)
+    integrals.expect_many_cycles()
+    yield "exchange, single", exchange / single, lambda: integrals.jk([occupied], with_j=False)
 
 
 def main() -> None:

@@ -13,6 +13,8 @@ import cbsflow
 from cbsflow.chemistry import fitting
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.integrals.exact import ExactIntegrals
+from cbsflow.integrals.fitted import FittedIntegrals
+from cbsflow.integrals.mole import centres, point_group
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import thread_pool
 from cbsflow.scf import solver
@@ -51,6 +53,29 @@ def test_a_draft_leads_to_the_solution_of_full_builds(monkeypatch, caplog, integ
     assert drafted.e_total == pytest.approx(
         plain.e_total, abs=1e-5 if integrals == "fast" else 1e-6
     )
+
+
+def test_a_diffuse_basis_does_not_stall_a_fast_scf(caplog):
+    """In single precision, the rounding alone would exceed the threshold."""
+    shifts, angles = np.random.default_rng(0).normal(0, 0.01, (2, 6, 3)), np.arange(6) * np.pi / 3
+    ring = np.array([np.cos(angles), np.sin(angles), 0 * angles]).T
+    carbons, hydrogens = 1.39 * ring + shifts[0], 2.48 * ring + shifts[1]
+    mol = mole([*(("C", r) for r in carbons), *(("H", r) for r in hydrogens)], "aug-cc-pvdz")
+    with caplog.at_level(logging.INFO, "cbsflow"):
+        solver.run_scf(mol, integrals="fast")
+    assert 0 < caplog.text.count("SCF cycle") < 15
+
+
+def test_single_precision_gives_the_j_and_k_of_double():
+    mol, chance = mole(PEROXIDE, "cc-pvdz"), np.random.default_rng(0)
+    fit = fitting.make_fit(centres(mol), point_group(mol), math.inf, fitting.Products.OCCUPIED_ANY)
+    double, single = (FittedIntegrals(mol, fit, Scratch(500)) for _ in range(2))
+    single.expect_many_cycles()
+    assert single._squares
+    for _ in range(3):
+        occupied = list(chance.normal(0, 0.2, (2, mol.nao, 4)))
+        for ours, plain in zip(single.jk(occupied), double.jk(occupied), strict=True):
+            assert ours == pytest.approx(plain, abs=2e-5)
 
 
 def test_supermatrices_give_pyscfs_j_and_k():

@@ -25,13 +25,13 @@ from cbsflow.integrals.mole import (
 )
 from cbsflow.integrals.pairs import pair_index
 from cbsflow.integrals.scratch import BLOCK_BYTES, Scratch, blocks
+from cbsflow.integrals.squares import SquareFactors
 
 PIVOT_THRESHOLD = 1e-12  # of a fitting function's Coulomb self-repulsion
 _EXPECTED_PASSES = 4  # over the occupied orbitals, when an SCF has a draft
 _CACHED_DOUBLES = 2**16  # the matrices that are unpacked at a time stay in the cache
 _NEGLIGIBLE_EXPONENT = 36  # a product of Gaussians below exp(−this) is lost in rounding
 _SINGLE_FROM = 1000  # excitations; single precision moves an MP2 energy by about 1e-8 Eh
-_SQUARES_BYTES = 1e9
 _SMALL_BLOCKS = 8  # to a working block; the allocator reuses those, and takes larger ones anew
 _SHELL_FUNCTIONS = 13  # those of an i shell, for the size of a batch
 
@@ -87,7 +87,7 @@ class FittedIntegrals:
             self._integrate(auxmol, pair_images)
         self.ranks = {irrep.label: irrep.functions.size for irrep in self.irreps}
         self.rank = sum(self.ranks.values())
-        self._squares: np.ndarray | None = None  # B as [p, A, q], in single precision
+        self._squares: SquareFactors | None = None
 
     @property
     def factors(self) -> "FittedIntegrals":
@@ -171,25 +171,23 @@ class FittedIntegrals:
                 yield halves[part].reshape(-1, *left.shape)
 
     def expect_many_cycles(self) -> None:
-        nao, size = self.mol.nao, 4 * self.rank * self.mol.nao**2
-        if point_group(self.mol).order > 1 or size > min(self.scratch.free_bytes, _SQUARES_BYTES):
+        if self._squares or point_group(self.mol).order > 1 or not self.irreps:
             return
-        self._squares = self.scratch.charge(np.empty((nao, self.rank, nao), np.float32))
-        for irrep in self.irreps:
+        (irrep,) = self.irreps
+        if isinstance(irrep.rows, np.ndarray):
             irrep.apply_metric()
-            square = np.empty((nao, nao))
-            for a in range(self.rank):
-                self._squares[:, a] = lib.unpack_tril(irrep.rows[a], out=square)
+            self._squares = SquareFactors(irrep.rows)
+            del self.irreps
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
     ) -> tuple[Any, Any]:
+        if self._squares:
+            return self._squares.jk(occupied, with_j)
         nao, every = self.mol.nao, np.hstack(occupied)
         vj = self.coulomb(every @ every.T) if with_j else None
         if not with_k:
             return vj, None
-        if self._squares is not None:
-            return vj, np.array([_single_exchange(self._squares, c) for c in occupied])
         vk = np.zeros((len(occupied), nao, nao))
         ends = np.cumsum([c.shape[1] for c in occupied])[:-1]
         for half in self.half_transformed(every):
@@ -244,12 +242,6 @@ def _function_names(auxmol: gto.Mole) -> list[tuple[int, int, float, int]]:
         for shell, l in enumerate(map(auxmol.bas_angular, range(auxmol.nbas)))
         for component in range(2 * l + 1)
     ]
-
-
-def _single_exchange(squares: np.ndarray, occupied: np.ndarray) -> np.ndarray:
-    nao = len(squares)
-    half = (occupied.T.astype(np.float32) @ squares.reshape(nao, -1)).reshape(-1, nao)
-    return (half.T @ half).astype(float)
 
 
 def _regrouped(parts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

@@ -36,7 +36,7 @@ class Integrals(Protocol):
         """None for exact integrals."""
 
     def expect_many_cycles(self) -> None:
-        """Spend memory on a faster `jk`. Fitted exchange then has only single precision."""
+        """Make `jk` faster. Fitted integrals may then serve it alone, in single precision."""
 
     def jk(
         self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True

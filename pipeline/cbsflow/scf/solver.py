@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 GRADIENT_THRESHOLD = 3e-7  # norm of F_ia; correlation energies are linear in it
 FAST_THRESHOLDS = 1e-4, 3e-6  # for one spin, and for two, whose orbitals can be far softer
-_SINGLE_PRECISION_FROM = 1e-4  # its rounding leaves a gradient of 1e-5 in glycine
+_ROUNDING = 2e-8  # of exchange in single precision; a bound from twelve molecules and bases
 DIIS_CYCLES = 60
 _LEVEL_SHIFT = 0.3  # hartree
 
@@ -62,9 +62,15 @@ def solve(problem: Problem, model: Model | None) -> Reference:
     threshold, build = GRADIENT_THRESHOLD, problem.build
     if build.is_fast:
         threshold = FAST_THRESHOLDS[len(problem.nelec) - 1]
-    if build.draft and build.mu > 0 and threshold >= _SINGLE_PRECISION_FROM:
+    is_loose = build.is_fast and len(problem.nelec) == 1
+    if is_loose and build.draft and build.mu > 0 and _rounding_gradient(problem) < threshold / 2:
         (build.draft.long_range or build.draft.coulomb).expect_many_cycles()
     return problem.reference(*Solver(problem, threshold).solve(model)[:3])
+
+
+def _rounding_gradient(problem: Problem) -> float:
+    """What single precision would leave. A nearly dependent basis magnifies it."""
+    return _ROUNDING * float(np.linalg.norm(problem.basis)) * math.sqrt(problem.mol.nelectron / 2)
 
 
 def fock_builder(

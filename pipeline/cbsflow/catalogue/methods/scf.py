@@ -135,9 +135,8 @@ def _cost(job: Job) -> list[Cost]:
     costs = [Cost(seconds, 0, _MATRICES * DOUBLE * spins * n**2), _choice_cost(size)]
     if not size.draft:
         return costs + _builds(size, _CYCLES)
-    # The draft shares the working blocks, and a fast one also holds its integrals as squares.
-    copies = 2 if size.choice == FAST and size.order * spins == 1 else 1
-    costs += [Cost(c.seconds, copies * c.stored_mb) for c in _builds(size.draft, _CYCLES)]
+    # The draft shares the working blocks.
+    costs += [Cost(c.seconds, c.stored_mb) for c in _builds(size.draft, _CYCLES)]
     return costs + _builds(size, _FAST_FULL_BUILDS if size.choice == FAST else _FULL_BUILDS)
 
 

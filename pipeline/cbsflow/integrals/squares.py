@@ -1,0 +1,41 @@
+"""Fitted J and K in single precision, for the many cycles of a draft without symmetry."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import lib
+
+
+class SquareFactors:
+    """B as [A, p, q]. A square in single precision fits where its triangle lay in double."""
+
+    def __init__(self, packed: np.ndarray) -> None:
+        """Takes over the memory of B [A, pair]."""
+        nao = math.isqrt(2 * packed.shape[1])
+        self.flat = packed.view(np.float32)[:, : nao**2]
+        self.squares, square = self.flat.reshape(-1, nao, nao), np.empty((nao, nao))
+        for row, place in zip(packed, self.squares, strict=True):
+            place[:] = lib.unpack_tril(row, out=square)
+        self.fit, self.vj = np.zeros(len(packed)), np.zeros((nao, nao))
+
+    def jk(
+        self, occupied: Sequence[np.ndarray], with_j: bool
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        """J of the sum of the sets of orbitals, and K of each set."""
+        fit, vk = np.zeros(len(self.fit)), []
+        for orbitals in occupied:
+            left = np.ascontiguousarray(orbitals.T, np.float32)
+            half = left @ self.squares
+            flat = half.reshape(-1, len(orbitals))
+            vk.append(flat.T @ flat)
+            if with_j:
+                fit += np.einsum("aiq,iq->ai", half, left).sum(axis=1, dtype=float)
+        return self._coulomb(fit) if with_j else None, np.array(vk, float)
+
+    def _coulomb(self, fit: np.ndarray) -> np.ndarray:
+        """From its change since the last cycle: J is too large to be rounded anew in each."""
+        change = (fit - self.fit).astype(np.float32)
+        self.fit = self.fit + change
+        self.vj = self.vj + (change @ self.flat).reshape(self.vj.shape)
+        return self.vj
