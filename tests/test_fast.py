@@ -55,6 +55,14 @@ def test_a_draft_leads_to_the_solution_of_full_builds(monkeypatch, caplog, integ
     )
 
 
+def test_a_fast_scf_stops_within_a_tenth_of_the_promised_error(monkeypatch):
+    """Against the same integrals, converged to the end."""
+    mol = mole("C 0 0 0; O 0 0 1.128", "aug-cc-pvtz")
+    usual = cbsflow.energy(mol, "mp2", integrals="fast").e_total
+    monkeypatch.setattr(solver, "FAST_THRESHOLDS", (1e-7, 1e-7))
+    assert KCAL * abs(usual - cbsflow.energy(mol, "mp2", integrals="fast").e_total) < 0.002
+
+
 def test_a_diffuse_basis_does_not_stall_a_fast_scf(caplog):
     """In single precision, the rounding alone would exceed the threshold."""
     shifts, angles = np.random.default_rng(0).normal(0, 0.01, (2, 6, 3)), np.arange(6) * np.pi / 3

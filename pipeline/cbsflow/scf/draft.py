@@ -15,6 +15,7 @@ _FIRST_BUILD = 2e-3  # the gradient at which the offset is first measured
 # The gradient that the offset's own change leaves, as a share of that at the last full build:
 # what is usual, and a bound that held in all tests.
 _USUAL_DRIFT, _LARGEST_DRIFT = 3e-3, 2e-2
+_ALLOWED_DRIFT = 2  # times the threshold, for that bound; the usual drift is then well below it
 _BELOW_THE_FIT = 3e-6  # a gradient that moves correlation energies far less than any fit does
 
 
@@ -46,7 +47,8 @@ class Drafted:
         if math.isinf(self.last_error):
             return error <= max(_FIRST_BUILD, self.threshold)
         # Exact integrals promise more than an estimate of the drift.
-        harmless = self.drift * self.last_error <= max(self.threshold, _BELOW_THE_FIT)
+        allowed = max(_ALLOWED_DRIFT * self.threshold, _BELOW_THE_FIT)
+        harmless = self.drift * self.last_error <= allowed
         if harmless and self.problem.build.fitted:
             return False
         return error <= max(_USUAL_DRIFT * self.last_error, self.threshold)

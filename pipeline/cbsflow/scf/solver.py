@@ -23,7 +23,7 @@ from cbsflow.scf.reference import Reference
 log = logging.getLogger(__name__)
 
 GRADIENT_THRESHOLD = 3e-7  # norm of F_ia; correlation energies are linear in it
-FAST_THRESHOLDS = 1e-4, 3e-6  # for one spin, and for two, whose orbitals can be far softer
+FAST_THRESHOLDS = 5e-5, 3e-6  # for one spin, and for two, whose orbitals can be far softer
 _ROUNDING = 2e-8  # of exchange in single precision; a bound from twelve molecules and bases
 DIIS_CYCLES = 60
 _LEVEL_SHIFT = 0.3  # hartree
