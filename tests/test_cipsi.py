@@ -28,6 +28,7 @@ from cbsflow.cipsi import (
     perturbation,
     read_fcidump,
     rounds,
+    sampling,
     solve,
 )
 from cbsflow.cipsi.determinants import KEY_BITS, identify, make_pairs
@@ -175,6 +176,16 @@ def test_sampled_pt2_scatters_as_its_error_bar_says(monkeypatch):
     assert max(e.error for e in estimates) <= 2e-5
     # Three standard errors of the mean and the spread of 200 normal deviates.
     assert abs(z.mean()) < 0.22 and 0.85 < z.std() < 1.15
+
+
+def test_a_run_that_stops_short_sums_what_would_be_slow_to_sample(monkeypatch):
+    h1, eri, nelec, constant, irreps = water()
+    draws, sample = [], sampling._sample
+    monkeypatch.setattr(sampling, "_sample", lambda *a: draws.append(len(a[4])) or sample(*a))
+    result = cipsi(h1, eri, nelec, constant, irreps, max_determinants=1500, pt2_error=1e-6)
+    exact = exact_pt2(h1, eri, nelec, result.wave_function)[0]
+    assert result.rounds[-1].e_pt2 == pytest.approx(exact, abs=4e-6)
+    assert 0 < sum(draws) < 10**6
 
 
 def test_the_seed_decides_and_threads_do_not():
