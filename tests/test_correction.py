@@ -122,6 +122,13 @@ def test_unused_fitting_functions_add_nothing(atom, basis, spin, frozen, memory_
     assert sum(len(b) for _, _, b in few.blocks[0]) < integrals.rank / 2
 
 
+def test_combinations_keep_the_factors_products_to_double_precision():
+    """Analytic: a change to orthonormal combinations that span B leaves Bᵀ B as it was."""
+    b = np.random.default_rng(0).normal(size=(60, 200)).astype(np.float32)
+    combined = interaction._needed_combinations([b]).T @ b
+    assert combined.T @ combined == pytest.approx(b.T.astype(float) @ b, abs=1e-11)
+
+
 def test_w_from_ci_is_the_naive_sum_over_pyscfs_density_matrix():
     reference = run_scf(molecule("Be", "6-31g"))
     mol, c, n = reference.mol, reference.orbitals(0), reference.mol.nao

@@ -102,8 +102,8 @@ def from_geminals(
     return EffectiveInteraction(reference.mol, every, geminals, projections)
 
 
-def _needed_combinations(spins: list[Any]) -> np.ndarray:
-    """[A, k]: the orthonormal combinations of fitting functions that the B[A, pair] use.
+def _used_eigenvectors(spins: list[Any]) -> np.ndarray:
+    """[A, k], in single precision: the combinations of fitting functions that the B[A, pair] use.
 
     About a third are left. The room for this is that which the metric's factorisation took.
     """
@@ -117,6 +117,14 @@ def _needed_combinations(spins: list[Any]) -> np.ndarray:
             gram += columns @ columns.T
     used = (_UNUSED_WEIGHT, np.inf)
     return scipy.linalg.eigh(gram.T, overwrite_a=True, subset_by_value=used)[1]  # .T saves a copy
+
+
+def _needed_combinations(spins: list[Any]) -> np.ndarray:
+    """[A, k], orthonormal in double precision: with a heavy core, single is 2e-7 Eh off."""
+    vectors = _used_eigenvectors(spins).astype(float)
+    if not vectors.size:
+        return vectors
+    return scipy.linalg.qr(vectors, overwrite_a=True, mode="economic")[0]
 
 
 def _combined(combinations: np.ndarray, b: Any, scratch: Scratch) -> Any:
