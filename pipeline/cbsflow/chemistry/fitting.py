@@ -85,6 +85,10 @@ _COULOMB_LIKE_MU = 8  # up to this μ, the error grows about linearly with μ
 # in exchange and correlation. The unit is the time that PySCF takes for nao² four-centre integrals.
 _COST_TO_INTEGRATE, _COST_TO_USE = 5, 2
 _HELD_MB = 400  # integrals that are seldom read stay in memory only up to this size
+# Screening saves more than symmetry does from this many atoms on, if the number of basis functions
+# is at least the second number times the root of the order of the point group.
+_SCREENED_ATOMS, _SCREENED_FUNCTIONS = 6, 150
+_ALWAYS_FITTED_FUNCTIONS = 200  # with that many atoms and this many functions, every job is fitted
 # The size of an SCF from which a draft saves time; `draft_pays` defines the size. A draft pays
 # earlier with the accurate fitting sets, because those are large.
 _DRAFT_FROM = {FITTED: 60, FAST: 100, EXACT: 100, DRAFT: math.inf}
@@ -111,6 +115,9 @@ class FittingSet:
     functions: int  # the number of fitting functions
     unique_functions: int  # the number of them on symmetry-unique atoms
     choice: str  # FITTED, FAST or DRAFT
+    # Whether the molecule is so large that the integrals are screened and recomputed for each use.
+    # Otherwise they are stored, and use the symmetry.
+    is_screened: bool = False
 
     @property
     def coulomb_only(self) -> bool:
@@ -138,7 +145,14 @@ def make_fit(
     shells = [_shells_on(centre, mu, products, choice) for centre in centres]
     counts = [count_functions(atom_shells) for atom_shells in shells]
     unique_functions = sum(counts[atom] for atom in group.unique_atoms)
-    return FittingSet(mu, products, shells, sum(counts), unique_functions, choice)
+    is_screened = screening_pays(centres, group)
+    return FittingSet(mu, products, shells, sum(counts), unique_functions, choice, is_screened)
+
+
+def screening_pays(centres: Sequence[Centre], group: PointGroup) -> bool:
+    """Return whether a molecule is so large that its fitted integrals should be screened."""
+    functions = sum(count_functions(centre.shells) for centre in centres)
+    return len(centres) >= _SCREENED_ATOMS and functions >= _SCREENED_FUNCTIONS * group.order**0.5
 
 
 def choose_fit(
@@ -146,21 +160,26 @@ def choose_fit(
 ) -> FittingSet | None:
     """Return the fitting set that a calculation should use, or None if it should not fit.
 
-    Exact integrals are used where `choice` asks for them, where fitting would miss the tolerance,
-    and where they are faster.
+    Exact integrals are used where `choice` asks for them, where they are faster, and where fitting
+    would miss the tolerance. That last reason does not hold for a large molecule: its error grows
+    with the number of atoms, as its energy does, and exact integrals would take far too long.
     """
     has_fast_set = products in (Products.DENSITY, Products.OCCUPIED_ANY)
     if choice == DRAFT or (choice == FAST and has_fast_set):
         # Even the smallest system is fitted, so that the atoms' errors cancel in a difference.
         return make_fit(centres, group, mu, products, choice)
-    if choice == EXACT or not _meets_tolerance(centres, mu, products):
+    # For CI, the set misses products of two virtual orbitals, at a cost of up to 2e-5 Eh.
+    if choice == EXACT or (products is Products.ANY and mu > SHARP_MU):
+        return None
+    functions = sum(count_functions(centre.shells) for centre in centres)
+    is_large = len(centres) >= _SCREENED_ATOMS and functions >= _ALWAYS_FITTED_FUNCTIONS
+    if not (is_large or _meets_tolerance(centres, mu, products)):
         return None
     fit = make_fit(centres, group, mu, products)
     cost = _COST_TO_INTEGRATE * fit.unique_functions
     if not fit.coulomb_only:
         cost += _COST_TO_USE * fit.functions
-    functions = sum(count_functions(centre.shells) for centre in centres)
-    return fit if cost < functions**2 else None
+    return fit if is_large or cost < functions**2 else None
 
 
 def fit_for_dependent_basis(
@@ -185,8 +204,6 @@ def draft_pays(functions: int, atoms: int, group: PointGroup, mu: float, choice:
 
 def _meets_tolerance(centres: Sequence[Centre], mu: float, products: Products) -> bool:
     """Return whether the error bounds of the atoms add up to no more than the tolerance."""
-    if products is Products.ANY and mu > SHARP_MU:
-        return False  # the set misses products of two virtual orbitals, at a cost of up to 2e-5 Eh
     if products is Products.CUSP and mu > SHARP_MU:
         return sum(map(_cusp_error_bound, centres)) <= TOLERANCE_CUSP
     coulomb_method = math.isinf(mu) and products is not Products.DENSITY

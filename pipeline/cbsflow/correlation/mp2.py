@@ -33,16 +33,17 @@ def _pair_sums(integrals: Integrals, *spaces: OrbitalSpace) -> tuple[float, floa
     Δ is ε_a + ε_b − ε_i − ε_j. With two spaces, i and a are in the first, j and b are in the
     second, and the exchange sum is zero.
     """
-    gaps_ia, gaps_jb = spaces[0].gaps, spaces[-1].gaps
     direct = exchange = 0.0
     one_space = len(spaces) == 1
-    if gaps_ia.size and gaps_jb.size:
+    if spaces[0].gaps.size and spaces[-1].gaps.size:
         slabs = integrals.slabs(*(s.ov for s in spaces), for_energy=True)
         for i, slab in enumerate(slabs):
+            gaps_ia, gaps_jb = (space.gaps.astype(slab.dtype) for space in (spaces[0], spaces[-1]))
             for j, pair in enumerate(slab):
                 amplitudes = pair / (gaps_ia[i][:, None] + gaps_jb[j])
                 copies = 2 if one_space and j < i else 1
-                direct -= copies * np.vdot(amplitudes, pair)
+                # The integrals may be in single precision, so only their rows are summed in it.
+                direct -= copies * np.vecdot(amplitudes, pair).sum(dtype=float)
                 if one_space:
-                    exchange -= copies * np.einsum("ab,ba->", amplitudes, pair)
+                    exchange -= copies * np.vecdot(amplitudes, pair.T).sum(dtype=float)
     return float(direct), float(exchange)

@@ -1,5 +1,7 @@
 """The choice between fitted and exact two-electron integrals."""
 
+from typing import TYPE_CHECKING
+
 from pyscf import gto
 
 from cbsflow.chemistry.fitting import Products, choose_fit, fit_for_dependent_basis
@@ -7,9 +9,21 @@ from cbsflow.chemistry.linear_dependence import is_nearly_dependent
 from cbsflow.integrals.cache import IntegralCache
 from cbsflow.integrals.exact import ExactIntegrals
 from cbsflow.integrals.fitted import FittedIntegrals
-from cbsflow.integrals.mole import centres, point_group
+from cbsflow.integrals.mole import centres, fitting_mole, point_group
 from cbsflow.integrals.protocol import Integrals
 from cbsflow.integrals.scratch import Scratch
+
+if TYPE_CHECKING:
+    from cbsflow.integrals.screened import ScreenedIntegrals
+
+
+def screened_integrals(
+    mol: gto.Mole, auxmol: gto.Mole, mu: float, choice: str, scratch: Scratch
+) -> "ScreenedIntegrals":
+    """Return the integrals of a large molecule. They are imported late, since they load Numba."""
+    from cbsflow.integrals.screened import ScreenedIntegrals
+
+    return ScreenedIntegrals(mol, auxmol, mu, choice, scratch)
 
 
 def two_electron_integrals(
@@ -42,6 +56,8 @@ def two_electron_integrals(
     def compute() -> Integrals:
         if fit is None:
             return ExactIntegrals(mol, mu, scratch)
+        if fit.is_screened:
+            return screened_integrals(mol, fitting_mole(mol, fit), mu, fit.choice, scratch)
         return FittedIntegrals(mol, fit, scratch, larger.factors if larger else None)
 
     return cache.get(mol, mu, fit, compute) if cache else compute()

@@ -1,11 +1,14 @@
 """Factors of exact integrals, by pivoted Cholesky decomposition over pairs of basis functions."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from pyscf import lib
 from scipy.linalg import lapack, solve_triangular
 
+from cbsflow.integrals.from_factors import transformed_from
 from cbsflow.integrals.protocol import MIXED_IRREPS
 from cbsflow.integrals.scratch import SMALL_BLOCKS, Scratch, blocks
 
@@ -29,6 +32,7 @@ class CholeskyFactors:
         `diagonal` [pair] holds (pq|pq) for p ≥ q. `rows_of` takes the indices of some pairs, and
         returns their integrals as [chosen pair, pair].
         """
+        self.scratch = scratch
         self.batches: list[np.ndarray] = []  # each is [vector, pair], in memory or on disk
         residual = diagonal.copy()
         while (largest := residual.max()) > threshold:
@@ -63,6 +67,9 @@ class CholeskyFactors:
             rows -= k[:, chosen].T @ batch[:]
         inverse = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True)
         return inverse @ rows
+
+    def transformed(self, left: np.ndarray, right: np.ndarray, dtype: DTypeLike) -> Any:
+        return transformed_from(self, left, right, dtype, self.scratch)
 
     def half_transformed(
         self, orbitals: np.ndarray, irrep: int | None = None

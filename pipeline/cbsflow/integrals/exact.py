@@ -27,6 +27,7 @@ class ExactIntegrals:
     """
 
     factors = None
+    is_screened = False
 
     def __init__(self, mol: gto.Mole, mu: float, scratch: Scratch) -> None:
         self.mu, self.scratch = mu, scratch
@@ -46,16 +47,17 @@ class ExactIntegrals:
         with no_chkfile():
             return scf.hf.SCF(self.mol).init_direct_scf()
 
-    def expect_many_cycles(self) -> None:
+    def expect_many_cycles(self, as_draft: bool = False) -> None:
         size = 2 * 8 * self.npair**2  # the bytes of two matrices [pair, pair], for J and for K
         if self.stored is not None and size < min(self.scratch.free_bytes, _SUPERMATRIX_BYTES):
             self._supermatrices = Supermatrices(self.stored, self.mol.nao)
 
-    def to_single_precision(self) -> None:
-        return None
-
     def jk(
-        self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
+        self,
+        occupied: Sequence[np.ndarray],
+        with_j: bool = True,
+        with_k: bool = True,
+        estimate_of_k: np.ndarray | None = None,
     ) -> tuple[Any, Any]:
         densities = np.array([c @ c.T for c in occupied])
         if self._supermatrices:

@@ -16,30 +16,22 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
-from pyscf import df, gto, lib
+from pyscf import gto, lib
 from scipy.linalg import blas, lapack, solve_triangular
 
 from cbsflow.chemistry.fitting import FittingSet
-from cbsflow.chemistry.linear_dependence import is_nearly_dependent
 from cbsflow.integrals.basis_symmetry import function_images, symmetry_orbits
-from cbsflow.integrals.mole import atom_labels, point_group
+from cbsflow.integrals.from_factors import packed_from, slabs_from, transformed_from
+from cbsflow.integrals.metric import libcint_omega, smallest_pivot
+from cbsflow.integrals.mole import fitting_mole, point_group
 from cbsflow.integrals.pairs import pair_index
 from cbsflow.integrals.scratch import BLOCK_BYTES, SMALL_BLOCKS, Scratch, blocks
-from cbsflow.integrals.single_precision import SinglePrecisionFactors
 
-# A fitting function is dropped if its pivot is below this fraction of its Coulomb self-repulsion.
-PIVOT_THRESHOLD = 1e-12
-# This larger threshold replaces it in a nearly dependent orbital basis. Small pivots magnify
-# rounding errors, which the large orbital coefficients of such a basis would magnify again.
-_PIVOT_IF_NEARLY_DEPENDENT = 1e-9
 # The expected number of calls of `half_transformed`. It is the number of accurate Fock builds in an
 # SCF whose other cycles use the cheaper integrals of `scf.draft`.
 _EXPECTED_PASSES = 4
 _CACHED_DOUBLES = 2**16  # this many numbers are unpacked at a time, to stay in the CPU's cache
 _NEGLIGIBLE_EXPONENT = 36  # a product of Gaussians below exp(−36) is lost in rounding
-# From this number of excitations i → a on, integrals for an energy are made in single precision.
-# That moves an MP2 energy by about 1e-8 Eh.
-_SINGLE_PRECISION_FROM = 1000
 _SHELL_FUNCTIONS = 13  # a batch of shells is sized as if each were an i shell
 
 
@@ -79,7 +71,9 @@ class _IrrepFactors:
 
 
 class FittedIntegrals:
-    """Fitted integrals. `protocol.Integrals` and `protocol.Factors` describe the main methods."""
+    """Fitted integrals. `protocol.Integrals` and `protocol.Factors` describe the methods."""
+
+    is_screened = False
 
     def __init__(
         self, mol: gto.Mole, fit: FittingSet, scratch: Scratch, larger: Any = None
@@ -90,13 +84,11 @@ class FittedIntegrals:
         integrals are then copied from there if possible.
         """
         self.mol, self.mu, self.scratch = mol, fit.mu, scratch
-        basis = dict(zip(atom_labels(mol), fit.shells, strict=True))
-        auxmol = df.make_auxmol(mol, basis)
+        auxmol = fitting_mole(mol, fit)
         group = point_group(mol)
         pair_images = _pair_images(*function_images(mol, group))
         wanted = range(1 if fit.coulomb_only else group.order)
-        dependent = is_nearly_dependent(mol.intor("int1e_ovlp"))
-        pivot = _PIVOT_IF_NEARLY_DEPENDENT if dependent else PIVOT_THRESHOLD
+        pivot = smallest_pivot(mol.intor("int1e_ovlp"))
         self.irreps = _factorise_metric(auxmol, self.mu, wanted, pair_images, pivot)
         # Rows that are seldom read go to disk if they are larger than `fit.held_mb`.
         for irrep in self.irreps:
@@ -144,7 +136,7 @@ class FittedIntegrals:
         atm, bas, env = gto.conc_env(
             mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas[needed_shells], auxmol._env
         )
-        env[gto.PTR_RANGE_OMEGA] = _omega(self.mu)
+        env[gto.PTR_RANGE_OMEGA] = libcint_omega(self.mu)
         env[gto.PTR_EXPCUTOFF] = _NEGLIGIBLE_EXPONENT
         optimiser = gto.moleintor.make_cintopt(atm, bas, env, "int3c2e_sph")
         step = max(1, BLOCK_BYTES // (8 * _SHELL_FUNCTIONS * images.shape[1]))
@@ -207,22 +199,15 @@ class FittedIntegrals:
             for part in blocks(done, SMALL_BLOCKS * width):
                 yield halves[part].reshape(-1, *left.shape)
 
-    def expect_many_cycles(self) -> None:
-        """Do nothing, since the factors are already the fastest form in double precision."""
-
-    def to_single_precision(self) -> SinglePrecisionFactors | None:
-        """Convert the factors, or return None if the molecule has symmetry or they are on disk."""
-        if point_group(self.mol).order > 1 or not self.irreps:
-            return None
-        (irrep,) = self.irreps
-        if not isinstance(irrep.rows, np.ndarray):
-            return None
-        irrep.apply_metric()
-        del self.irreps
-        return SinglePrecisionFactors(irrep.rows)
+    def expect_many_cycles(self, as_draft: bool = False) -> None:
+        """Do nothing, since the integrals are already stored."""
 
     def jk(
-        self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
+        self,
+        occupied: Sequence[np.ndarray],
+        with_j: bool = True,
+        with_k: bool = True,
+        estimate_of_k: np.ndarray | None = None,
     ) -> tuple[Any, Any]:
         nao, orbitals = self.mol.nao, np.hstack(occupied)
         vj = self.coulomb(orbitals @ orbitals.T) if with_j else None
@@ -237,35 +222,15 @@ class FittedIntegrals:
         return vj, vk
 
     def transformed(self, left: np.ndarray, right: np.ndarray, dtype: DTypeLike) -> Any:
-        """Return B between two sets of orbitals, as [left, A, right], in memory or on disk."""
-        result = self.scratch.empty((left.shape[1], self.rank, right.shape[1]), dtype)
-        done = 0
-        for half in self.half_transformed(left):
-            block = (half.reshape(-1, len(right)) @ right).reshape(*half.shape[:2], right.shape[1])
-            result[:, done : done + len(half)] = block.transpose(1, 0, 2)
-            done += len(half)
-        return result
+        return transformed_from(self, left, right, dtype, self.scratch)
 
     def slabs(
         self, *pairs: tuple[np.ndarray, np.ndarray], for_energy: bool = False
     ) -> Iterator[np.ndarray]:
-        excitations = min(left.shape[1] * right.shape[1] for left, right in pairs)
-        single = for_energy and excitations >= _SINGLE_PRECISION_FROM
-        triangle = for_energy and len(pairs) == 1
-        sides = [self.transformed(*pair, np.float32 if single else float) for pair in pairs]
-        bra, ket = sides[0], sides[-1]
-        for i in range(len(bra)):
-            left = bra[i].T
-            parts = blocks(i + 1 if triangle else len(ket), self.rank * ket.shape[2])
-            yield np.concatenate([left @ ket[part] for part in parts], dtype=float)
+        return slabs_from(self, pairs, for_energy)
 
     def packed(self, orbitals: np.ndarray) -> np.ndarray:
-        size = math.comb(orbitals.shape[1] + 1, 2)
-        eri = np.zeros((size, size), order="F")
-        halves = self.half_transformed(orbitals)
-        for half in _regrouped(lib.pack_tril(h @ orbitals) for h in halves):
-            blas.dgemm(1.0, half.T, half.T, 1.0, eri, trans_b=1, overwrite_c=1)
-        return eri.T
+        return packed_from(self, orbitals)
 
     def factorised(self, threshold: float) -> "FittedIntegrals":
         return self
@@ -286,23 +251,6 @@ def _function_keys(auxmol: gto.Mole) -> list[tuple[int, int, float, int]]:
     ]
 
 
-def _regrouped(parts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-    """Join small blocks of rows until they are large enough for an efficient matrix product."""
-    waiting: list[np.ndarray] = []
-    for part in parts:
-        waiting.append(part)
-        if sum(p.nbytes for p in waiting) > BLOCK_BYTES:
-            yield np.concatenate(waiting)
-            waiting = []
-    if waiting:
-        yield np.concatenate(waiting)
-
-
-def _omega(mu: float) -> float:
-    """Return libcint's range parameter, for which 0 means the whole Coulomb interaction."""
-    return 0.0 if math.isinf(mu) else mu
-
-
 def _pair_images(images: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Extend the result of `function_images` to pairs p ≥ q. Both arrays are [operation, pair]."""
     p, q = np.tril_indices(images.shape[1])
@@ -315,7 +263,7 @@ def _factorise_metric(
     mu: float,
     wanted: range,
     pair_images: tuple[np.ndarray, np.ndarray],
-    smallest_pivot: float,
+    threshold: float,
 ) -> list[_IrrepFactors]:
     """Choose linearly independent fitting functions in each `wanted` irrep, by pivoted Cholesky.
 
@@ -331,7 +279,7 @@ def _factorise_metric(
         first, last, start, stop = auxmol.aoslice_by_atom()[atom]
         coulomb_metric = auxmol.intor("int2c2e", shls_slice=(first, last, first, last))
         scale[start:stop] = coulomb_metric.diagonal() ** -0.5
-        with auxmol.with_range_coulomb(_omega(mu)):
+        with auxmol.with_range_coulomb(libcint_omega(mu)):
             rows = auxmol.intor("int2c2e", shls_slice=(first, last, 0, auxmol.nbas))
         for chi, functions, metric in zip(characters, members, metrics, strict=True):
             on_atom = (functions >= start) & (functions < stop)
@@ -347,8 +295,8 @@ def _factorise_metric(
             continue
         metric *= scale[functions]
         metric *= scale[functions, None]
-        if metric.diagonal().max() > smallest_pivot:
-            factor, pivots, rank, _ = lapack.dpstrf(metric.T, smallest_pivot, 1, overwrite_a=1)
+        if metric.diagonal().max() > threshold:
+            factor, pivots, rank, _ = lapack.dpstrf(metric.T, threshold, 1, overwrite_a=1)
             kept = functions[pivots[:rank] - 1]
             cholesky = np.asfortranarray(factor[:rank, :rank])
             cholesky /= scale[kept, None]

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from pyscf import gto
+from pyscf import df, gto
 
 from cbsflow.chemistry.elements import ATOMIC_NUMBERS, GHOST_PREFIX
+from cbsflow.chemistry.fitting import FittingSet
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.orientation import standard_orientation
 from cbsflow.chemistry.shells import Centre, ElementBasis, Shells
@@ -53,6 +54,18 @@ def centres(mol: gto.Mole) -> list[Centre]:
             raise InputError(f"atom {atom + 1} ({mol.atom_symbol(atom)}) has no basis functions")
         result.append(Centre(shells, ATOMIC_NUMBERS[element_of(mol, atom)]))
     return result
+
+
+def fitting_mole(mol: gto.Mole, fit: FittingSet) -> gto.Mole:
+    """Return the molecule with the functions of a fitting set as its basis."""
+    return df.make_auxmol(mol, dict(zip(atom_labels(mol), fit.shells, strict=True)))
+
+
+def with_shells(mol: gto.Mole, is_kept: np.ndarray) -> gto.Mole:
+    """Return a view of the molecule that has only some of its shells. It serves for integrals."""
+    part = mol.copy(deep=False)
+    part._bas = mol._bas[is_kept]
+    return part
 
 
 def real_atoms(mol: gto.Mole) -> list[int]:

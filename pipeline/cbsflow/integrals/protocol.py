@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 from pyscf import gto
 
 from cbsflow.integrals.scratch import Scratch
-from cbsflow.integrals.single_precision import SinglePrecisionFactors
 
 MIXED_IRREPS = -1  # stands for the irrep of factors that are not adapted to the symmetry
 
@@ -27,6 +27,9 @@ class Factors(Protocol):
         With `irrep`, which is a key of `ranks`, only the factors of that irrep are yielded.
         """
 
+    def transformed(self, left: np.ndarray, right: np.ndarray, dtype: DTypeLike) -> Any:
+        """Return B between two sets of orbitals, as [left, A, right], in memory or on disk."""
+
 
 class Integrals(Protocol):
     """Two-electron integrals over erf(μ r)/r, or over 1/r for μ = inf.
@@ -36,28 +39,34 @@ class Integrals(Protocol):
 
     mol: gto.Mole
     mu: float  # in 1/bohr
+    is_screened: bool  # whether they are those of a large molecule; see `screened`
     scratch: Scratch  # the memory budget of the integrals, and of the method that uses them
 
     @property
     def factors(self) -> Factors | None:
         """Return the factors of the fit, or None if the integrals are exact."""
 
-    def expect_many_cycles(self) -> None:
-        """Prepare for many calls of `jk`, if spending more memory makes them faster."""
+    def expect_many_cycles(self, as_draft: bool = False) -> None:
+        """Prepare for many calls of `jk`, if spending more memory makes them faster.
 
-    def to_single_precision(self) -> SinglePrecisionFactors | None:
-        """Convert the factors for J and K builds in single precision, or return None if impossible.
-
-        After a conversion these integrals must not be used, since the result takes their memory.
+        `as_draft` allows the results to be off by a small constant matrix, which the cycles of
+        `scf.draft` remove. The integrals must then be used for nothing else.
         """
 
     def jk(
-        self, occupied: Sequence[np.ndarray], with_j: bool = True, with_k: bool = True
+        self,
+        occupied: Sequence[np.ndarray],
+        with_j: bool = True,
+        with_k: bool = True,
+        estimate_of_k: np.ndarray | None = None,
     ) -> tuple[Any, Any]:
         """Return the Coulomb and exchange matrices of one or more sets of occupied orbitals.
 
         J [AO, AO] is that of all the sets together, with one electron in each orbital. K
         [set, AO, AO] is given for each set. A matrix that is not asked for may be None.
+
+        The energy and its gradient do not depend on the part of K between two virtual orbitals. If
+        `estimate_of_k` is given, that part may be taken from it.
         """
 
     def slabs(

@@ -11,6 +11,9 @@ converge to a point whose true gradient is about drift × g, where the drift is 
 2. The next is due once the gradient has fallen to _USUAL_DRIFT × g, since further cycles would gain
    nothing, or to the SCF's threshold if that is larger.
 3. With fitted integrals that build is skipped if even the largest drift leaves a harmless error.
+
+In a large molecule, most of a full build goes to the exchange between two virtual orbitals. Only
+the orbital energies need that part, so it is left to the last build.
 """
 
 import math
@@ -20,7 +23,8 @@ import numpy as np
 
 from cbsflow.scf.problem import Determinant, ScfProblem
 
-_FIRST_BUILD_GRADIENT = 2e-3  # the offset is first measured once the gradient is this small
+_FIRST_BUILD_GRADIENT = 2e-3  # the offset is first measured once the gradient is this small,
+_FEW_ORBITALS = 6  # times the root of the number of occupied orbitals over this number
 # The usual drift, and a bound on the drift that held in all tests. Both are ratios of gradients.
 _USUAL_DRIFT, _LARGEST_DRIFT = 3e-3, 2e-2
 # An error is harmless if its bound is at most this multiple of the SCF's threshold. The usual error
@@ -57,20 +61,34 @@ class DraftCycles:
     def needs_full_build(self, gradient: float) -> bool:
         """Tell whether a full build is due, now that the draft's gradient has this norm."""
         if math.isinf(self.gradient_at_build):
-            return gradient <= max(_FIRST_BUILD_GRADIENT, self.threshold)
+            return gradient <= max(self._first_build_gradient, self.threshold)
         # With exact integrals the SCF always ends on a full build, because the user then expects a
         # gradient that is known to be below the threshold, and not just estimated to be.
-        allowed = max(_ALLOWED_ERROR_FACTOR * self.threshold, _NEGLIGIBLE_GRADIENT)
-        harmless = self.drift * self.gradient_at_build <= allowed
-        if harmless and self.problem.build.fitted:
+        if self._is_harmless(self.gradient_at_build) and self.problem.build.fitted:
             return False
         return gradient <= max(_USUAL_DRIFT * self.gradient_at_build, self.threshold)
 
+    @property
+    def _first_build_gradient(self) -> float:
+        """The gradient at the first full build, most of which is then the draft's own error."""
+        return _FIRST_BUILD_GRADIENT * math.sqrt(max(1, self.problem.nelec[0] / _FEW_ORBITALS))
+
+    def _is_harmless(self, gradient_at_build: float) -> bool:
+        """Tell whether a full build at this gradient is accurate enough to be the last."""
+        allowed = max(_ALLOWED_ERROR_FACTOR * self.threshold, _NEGLIGIBLE_GRADIENT)
+        return self.drift * gradient_at_build <= allowed or gradient_at_build <= self.threshold
+
     def full_build(self, det: Determinant, fock: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the true energy and F, and update the offset. `fock` is what `evaluate` gave."""
-        energy, full = self.problem.evaluate(det)
+        problem = self.problem
+        expected = min(_USUAL_DRIFT * self.gradient_at_build, self._first_build_gradient)
+        may_be_last = self._is_harmless(expected)
+        gradient_only = problem.build.has_cheap_gradient and not may_be_last
+        energy, full = problem.evaluate(det, gradient_only=gradient_only)
         self.offset, self.latest = self.offset + full - fock, (det, energy, full)
-        change = self.problem.gradient_norm(self.problem.gradient(det, full - fock))
+        change = problem.gradient_norm(problem.gradient(det, full - fock))
         self.drift = max(self.drift, change / self.gradient_at_build)
-        self.gradient_at_build = self.problem.gradient_norm(self.problem.gradient(det, full))
+        self.gradient_at_build = problem.gradient_norm(problem.gradient(det, full))
+        if gradient_only and self._is_harmless(self.gradient_at_build):
+            return self.full_build(det, full)  # it was the last after all, so it must be complete
         return energy, full

@@ -17,7 +17,6 @@ from cbsflow.integrals.grid import scf_grid
 from cbsflow.integrals.mole import point_group
 from cbsflow.integrals.protocol import Integrals
 from cbsflow.integrals.scratch import Scratch
-from cbsflow.integrals.single_precision import SinglePrecisionFactors
 from cbsflow.scf.xc import ShortRangeXC
 
 
@@ -51,6 +50,7 @@ class FockBuilder:
         hcore: np.ndarray,
         cache: IntegralCache | None = None,
         full: "FockBuilder | None" = None,
+        may_draft: bool = True,
     ) -> None:
         """Compute the integrals and the grid for the choice `integrals`, or for a draft.
 
@@ -61,8 +61,8 @@ class FockBuilder:
         self.mu, self.hcore, self.e_nuc = mu, hcore, mol.energy_nuc()
         self.is_fast = integrals == FAST
         self.xc = self.long_range = self.draft = None
-        self.single_precision: SinglePrecisionFactors | None = None  # replaces the integrals of K
-        has_draft = draft_pays(mol.nao, mol.natm, point_group(mol), mu, integrals)
+        self.latest_k: np.ndarray | None = None  # K [spin, AO, AO] of the previous build
+        has_draft = may_draft and draft_pays(mol.nao, mol.natm, point_group(mol), mu, integrals)
         # The draft is used most, so it comes first and gets the memory.
         if has_draft and not self.is_fast:
             self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore)
@@ -89,36 +89,37 @@ class FockBuilder:
         if has_draft and self.is_fast:
             self.draft = FockBuilder(mol, mu, functional, DRAFT, scratch, hcore, full=self)
         self.fitted = any(used and used.factors for used in (self.coulomb, self.long_range))
+        exchange_integrals = self.long_range if self.xc else self.coulomb
+        # Whether a build with `gradient_only` is much cheaper than a complete one.
+        self.has_cheap_gradient = bool(exchange_integrals and exchange_integrals.is_screened)
+        if self.draft:
+            for used in filter(None, (self.draft.coulomb, self.draft.long_range)):
+                used.expect_many_cycles(as_draft=True)
 
-    def use_single_precision(self) -> None:
-        """Build K in single precision from now on, if its integrals allow that.
-
-        Those integrals can then be used for nothing else.
-        """
-        exchange = self.long_range if self.xc else self.coulomb
-        if self.single_precision is None and exchange is not None:
-            self.single_precision = exchange.to_single_precision()
-
-    def __call__(self, occupied: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+    def __call__(
+        self, occupied: Sequence[np.ndarray], gradient_only: bool = False
+    ) -> tuple[float, np.ndarray]:
         """Return the total energy and F [spin, AO, AO], in hartree.
 
         `occupied` holds the α and the β orbitals, or one doubly occupied set, each as
-        [AO, orbital].
+        [AO, orbital]. With `gradient_only`, the exchange between two virtual orbitals may be that
+        of the draft's latest build, which must have been for the same orbitals.
         """
         weight = 2 / len(occupied)
-        vj, vk = self._jk(occupied)
+        estimate = self.draft.latest_k if gradient_only and self.draft else None
+        vj, vk = self._jk(occupied, estimate)
+        self.latest_k = vk
         densities = np.array([c @ c.T for c in occupied])
         repulsion = weight * vj - (np.zeros_like(densities) if vk is None else vk)
         energy = self.e_nuc + weight * np.vdot(densities, self.hcore + repulsion / 2)
         e_xc, v_xc = self.xc(occupied) if self.xc else (0.0, 0.0)
         return float(energy + e_xc), self.hcore + repulsion + v_xc
 
-    def _jk(self, occupied: Sequence[np.ndarray]) -> tuple[Any, Any]:
+    def _jk(self, occupied: Sequence[np.ndarray], estimate: np.ndarray | None) -> tuple[Any, Any]:
         """Return J [AO, AO] and the long-range K [spin, AO, AO], which is None at μ = 0."""
         if self.xc is None:
-            return (self.single_precision or self.coulomb).jk(occupied)
+            return self.coulomb.jk(occupied, estimate_of_k=estimate)
         vj, _ = self.coulomb.jk(occupied, with_k=False)
-        exchange = self.single_precision or self.long_range
-        if exchange is None:
+        if self.long_range is None:
             return vj, None
-        return vj, exchange.jk(occupied, with_j=False)[1]
+        return vj, self.long_range.jk(occupied, with_j=False, estimate_of_k=estimate)[1]

@@ -75,14 +75,17 @@ class ScfProblem:
                 "use a larger 'basis'"
             )
 
-    def evaluate(self, det: Determinant, draft: bool = False) -> tuple[float, np.ndarray]:
+    def evaluate(
+        self, det: Determinant, draft: bool = False, gradient_only: bool = False
+    ) -> tuple[float, np.ndarray]:
         """Return the energy and F [spin, function, function], in hartree.
 
-        With `draft`, they come from the draft Fock builder if there is one.
+        With `draft`, they come from the draft Fock builder if there is one. `FockBuilder` explains
+        `gradient_only`.
         """
         occupied = [self.basis @ det.of_spin(s)[:, o] for s, o in enumerate(det.occupied)]
         build = self.build.draft if draft and self.build.draft else self.build
-        energy, fock = build(occupied)
+        energy, fock = build(occupied, gradient_only)
         return energy, self.basis.T @ fock @ self.basis
 
     def gradient(self, det: Determinant, fock: np.ndarray) -> np.ndarray:

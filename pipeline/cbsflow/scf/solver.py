@@ -36,8 +36,7 @@ GRADIENT_THRESHOLD = 3e-7
 # grid and these looser thresholds. The first is for a closed shell, and the second for an open
 # shell, whose energy can be far flatter.
 FAST_THRESHOLDS = 5e-5, 3e-6
-# A bound on the rounding of K in single precision, from twelve molecules and bases.
-_EXCHANGE_ROUNDING = 2e-8
+_ORBITALS_OF_SMALL_MOLECULE = 16  # those thresholds hold up to this many occupied orbitals
 DIIS_CYCLES = 60
 _DIIS_SIZE = 12  # the number of Fock matrices that DIIS remembers
 _LEVEL_SHIFT = 0.3  # hartree
@@ -86,22 +85,10 @@ def solve_reference(problem: ScfProblem, guess: GuessOrbitals | None) -> Referen
     if build.is_fast:
         closed_shell, open_shell = FAST_THRESHOLDS
         threshold = closed_shell if len(problem.nelec) == 1 else open_shell
-    if build.draft and _single_precision_reaches(problem, threshold):
-        build.draft.use_single_precision()
+        # The same error in each orbital gives a norm that grows as the root of their number.
+        threshold *= math.sqrt(max(1, problem.nelec[0] / _ORBITALS_OF_SMALL_MOLECULE))
     solution = ScfSolver(problem, threshold).solve(guess)
     return solution.as_reference(problem)
-
-
-def _single_precision_reaches(problem: ScfProblem, threshold: float) -> bool:
-    """Tell whether K in single precision lets the gradient fall below `threshold`.
-
-    It does so only for the loosest threshold, and not in a nearly dependent basis, whose large
-    coefficients magnify the rounding.
-    """
-    # Random errors δK over AOs change F_ia by C_aᵀ δK C_i. The coefficients of all the virtual
-    # orbitals have about the norm of `basis`, and each of the N/2 occupied orbitals a norm near 1.
-    magnification = float(np.linalg.norm(problem.basis)) * math.sqrt(problem.mol.nelectron / 2)
-    return threshold >= max(FAST_THRESHOLDS) and _EXCHANGE_ROUNDING * magnification < threshold / 2
 
 
 def fock_builder(

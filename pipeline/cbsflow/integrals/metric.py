@@ -1,0 +1,78 @@
+"""The metric (A|A') of a fitting set, and the inverse of its Cholesky factor L."""
+
+import math
+
+import numpy as np
+from pyscf import gto
+from scipy.linalg import lapack
+
+from cbsflow.chemistry.linear_dependence import is_nearly_dependent
+
+# A fitting function is dropped if its pivot is below this fraction of its Coulomb self-repulsion.
+PIVOT_THRESHOLD = 1e-12
+# This larger threshold replaces it in a nearly dependent orbital basis. Small pivots magnify
+# rounding errors, which the large orbital coefficients of such a basis would magnify again.
+_PIVOT_IF_NEARLY_DEPENDENT = 1e-9
+_PANEL_ROWS = 320  # enough for an efficient matrix product, and few enough to skip most zeros
+
+
+def libcint_omega(mu: float) -> float:
+    """Return libcint's range parameter, for which 0 means the whole Coulomb interaction."""
+    return 0.0 if math.isinf(mu) else mu
+
+
+def smallest_pivot(overlap: np.ndarray) -> float:
+    """Return the threshold on the pivots, for an orbital basis with this `overlap` [AO, AO]."""
+    return _PIVOT_IF_NEARLY_DEPENDENT if is_nearly_dependent(overlap) else PIVOT_THRESHOLD
+
+
+def _self_repulsions(auxmol: gto.Mole) -> np.ndarray:
+    """Return (A|A) over 1/r, which is 4π / (2l + 1) γ for a normalised Gaussian of exponent γ."""
+    l, exponents = auxmol._bas[:, gto.ANG_OF], auxmol._env[auxmol._bas[:, gto.PTR_EXP]]
+    return np.repeat(4 * np.pi / ((2 * l + 1) * exponents), 2 * l + 1)
+
+
+class InverseCholesky:
+    """L⁻¹ for the linearly independent `functions` of a fitting set, without any use of symmetry.
+
+    It is kept as panels of rows, each up to the diagonal. Unlike SciPy's triangular solver, the
+    matrix products with those panels release the interpreter's lock, so threads can share them.
+    """
+
+    def __init__(self, auxmol: gto.Mole, mu: float, threshold: float) -> None:
+        """Choose the functions by pivoted Cholesky decomposition, down to the pivot `threshold`."""
+        with auxmol.with_range_coulomb(libcint_omega(mu)):
+            metric = np.asfortranarray(auxmol.intor("int2c2e", hermi=1))
+        scale = _self_repulsions(auxmol) ** -0.5
+        metric *= scale
+        metric *= scale[:, None]
+        factor, pivots, rank, _ = lapack.dpstrf(metric, threshold, lower=1, overwrite_a=1)
+        self.functions = pivots[:rank] - 1
+        # With a unit diagonal for the dropped functions, the whole can be inverted without a copy.
+        factor[rank:] = 0
+        np.fill_diagonal(factor[rank:, rank:], 1)
+        inverse = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+        self.panels = []
+        for start in range(0, rank, _PANEL_ROWS):
+            stop = min(start + _PANEL_ROWS, rank)
+            panel = np.tril(inverse[start:stop, :stop], start)
+            self.panels.append(panel * scale[self.functions[:stop]])
+
+    def times(self, matrix: np.ndarray) -> np.ndarray:
+        """Return L⁻¹ `matrix` [function, column].
+
+        Small pivots magnify rounding errors, so `matrix` must be in double precision.
+        """
+        result = np.empty(matrix.shape)
+        for panel in self.panels:
+            count, stop = panel.shape
+            np.matmul(panel, matrix[:stop], out=result[stop - count : stop])
+        return result
+
+    def solve(self, matrix: np.ndarray) -> np.ndarray:
+        """Multiply `matrix` [function, column] by the inverse L⁻ᵀ L⁻¹ of the metric."""
+        factors, result = self.times(matrix), np.zeros(matrix.shape)
+        for panel in self.panels:
+            count, stop = panel.shape
+            result[:stop] += panel.T @ factors[stop - count : stop]
+        return result
