@@ -13,8 +13,10 @@ import numpy as np
 import scipy.linalg
 
 from cbsflow.errors import CalculationError
+from cbsflow.integrals.protocol import Integrals
 from cbsflow.numerics.davidson import lowest_eigenpair
 from cbsflow.scf.problem import Determinant, ScfProblem
+from cbsflow.scf.reference import Reference
 from cbsflow.scf.solver import ScfSolution, ScfSolver
 
 # A mode is unstable if its curvature is below this, in hartree. Rotating a degenerate shell has
@@ -72,14 +74,46 @@ def soft_modes(problem: ScfProblem, det: Determinant, fock: np.ndarray) -> Itera
         return gaps * x + coupling + _DEFLATION_SHIFT * (earlier_modes @ x) @ earlier_modes
 
     for count in range(1, gaps.size + 1):
-        # The guess includes every excitation, so that no symmetry can hide the lowest mode. The
-        # cosines stand in for random numbers, but are the same in every run. Each element is kept
-        # away from zero, and those with small gaps, which make up soft modes, get the most weight.
-        irregular = np.cos(count * np.arange(gaps.size) ** 1.5)
-        guess = np.sign(irregular) * (1 + abs(irregular)) / (gaps - gaps.min() + 0.1) ** 2
-        curvature, x = lowest_eigenpair(hessian, gaps, guess, _RESIDUAL, dense_size=12)
+        curvature, x = lowest_eigenpair(
+            hessian, gaps, _guess(gaps, count), _RESIDUAL, dense_size=12
+        )
         earlier_modes, kappa = np.vstack([earlier_modes, x]), unpacked(x)
         yield HessianMode(curvature, det, kappa - kappa.transpose(0, 2, 1))
+
+
+def _guess(gaps: np.ndarray, count: int) -> np.ndarray:
+    """Return the start of the search for the count-th mode, given the orbital energy `gaps`.
+
+    It includes every excitation, so that no symmetry can hide the lowest mode. The cosines stand in
+    for random numbers, but are the same in every run. Each element is kept away from zero, and
+    those with small gaps, which make up soft modes, get the most weight.
+    """
+    irregular = np.cos(count * np.arange(gaps.size) ** 1.5)
+    return np.sign(irregular) * (1 + abs(irregular)) / (gaps - gaps.min() + 0.1) ** 2
+
+
+def closed_shell_curvature(reference: Reference, integrals: Integrals) -> float:
+    """Return the lowest eigenvalue of A + B, in hartree, for a closed shell of Hartree–Fock.
+
+    This is the curvature of `softest_mode`, at a fraction of the cost. The singlet modes have the
+    Hessian of the triplet modes plus the positive matrix 4 (ia|jb). So the softest mode is a
+    triplet, which leaves J as it is and needs K of only one spin.
+    """
+    (space,) = reference.spaces(0)
+    (occupied, virtual), gaps = space.ov, space.gaps.T.ravel()
+    if not gaps.size:
+        return np.inf
+
+    def exchange(orbitals: np.ndarray) -> np.ndarray:
+        return (virtual.T @ integrals.jk([orbitals], with_j=False)[1][0] @ occupied).ravel()
+
+    unperturbed = exchange(occupied)
+
+    def hessian(x: np.ndarray) -> np.ndarray:
+        moved = occupied + _STEP * virtual @ x.reshape(space.gaps.T.shape)
+        return gaps * x - (exchange(moved) - unperturbed) / _STEP
+
+    return lowest_eigenpair(hessian, gaps, _guess(gaps, 1), _RESIDUAL, dense_size=12)[0]
 
 
 def follow_instabilities(solver: ScfSolver, solution: ScfSolution) -> ScfSolution:

@@ -18,17 +18,19 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import gto
 
+from cbsflow.chemistry.fitting import EXACT
 from cbsflow.errors import CalculationError
 from cbsflow.integrals.mole import point_group, system_of, without_symmetry
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.atom import lanthanide_fillings
+from cbsflow.scf.fock import FockBuilder, core_hamiltonian
 from cbsflow.scf.guess import GuessOrbitals, projected_determinant
 from cbsflow.scf.problem import Determinant, ScfProblem
 from cbsflow.scf.reference import Reference
-from cbsflow.scf.solver import ScfSolution, ScfSolver, fock_builder
+from cbsflow.scf.solver import ScfSolution, ScfSolver
 from cbsflow.scf.stability import follow_instabilities
 from cbsflow.state.chosen_state import ChosenState
-from cbsflow.state.small_basis import small_basis_mole
+from cbsflow.state.small_basis import integrals_for, small_basis_mole
 
 _GRADIENT_THRESHOLD = 1e-5  # of the SCF; energies are then good to 1e-9 hartree
 # Energies this close belong to components of a degenerate state, or to one solution found twice.
@@ -133,11 +135,21 @@ def irrep_of(problem: ScfProblem, det: Determinant) -> str:
 
 
 def small_basis_solver(mol: gto.Mole, memory_mb: float) -> ScfSolver:
-    """Return a restricted Hartree–Fock solver with exact integrals, for a small basis.
+    """Return a restricted Hartree–Fock solver for a small basis.
 
-    It is restricted so that no spin contamination blurs the comparison of candidates.
+    It is restricted so that no spin contamination blurs the comparison of candidates. Its integrals
+    use no symmetry, because they also serve determinants that break it.
     """
-    build = fock_builder(mol, math.inf, None, "exact", Scratch(memory_mb))
+    hcore, choice = core_hamiltonian(mol, "none"), integrals_for(mol)
+    build = FockBuilder(
+        without_symmetry(mol),
+        math.inf,
+        "",
+        choice,
+        Scratch(memory_mb),
+        hcore,
+        may_draft=choice == EXACT,
+    )
     build.coulomb.expect_many_cycles()
     return quiet_solver(ScfProblem(mol, build, restricted=True))
 
@@ -246,6 +258,13 @@ def _coulomb_and_exchange(
     return np.einsum("pqpq->pq", eri), np.einsum("ppqq->pq", eri)
 
 
+def unrestricted_solver(candidate: Candidate) -> ScfSolver:
+    """Return an unrestricted solver without symmetry for the candidate's molecule."""
+    restricted = candidate.solver.problem
+    mol = without_symmetry(restricted.mol)
+    return quiet_solver(ScfProblem(mol, restricted.build, restricted=False, two_spins=True))
+
+
 def unrestricted_solution(candidate: Candidate) -> tuple[ScfSolver, ScfSolution]:
     """Return an unrestricted solver without symmetry, and the solution nearest to the candidate."""
     restricted, occupied = candidate.solver.problem, candidate.reference.occupied()
@@ -254,8 +273,7 @@ def unrestricted_solution(candidate: Candidate) -> tuple[ScfSolver, ScfSolution]
         problem = ScfProblem(restricted.mol, restricted.build, restricted=False)
         occupied = quiet_solver(problem).solve(guess).as_reference(problem).occupied()
         guess = GuessOrbitals(restricted.mol, occupied[0], occupied[1])
-    mol = without_symmetry(restricted.mol)
-    solver = quiet_solver(ScfProblem(mol, restricted.build, restricted=False, two_spins=True))
+    solver = unrestricted_solver(candidate)
     return solver, solver.solve(guess)
 
 

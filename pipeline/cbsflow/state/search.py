@@ -25,7 +25,12 @@ from cbsflow.scf.atom import ground_filling, ground_lanthanide_filling
 from cbsflow.scf.core import with_core_first
 from cbsflow.scf.guess import GuessOrbitals
 from cbsflow.scf.reference import Reference
-from cbsflow.scf.stability import UNSTABLE_CURVATURE, energy_after_instabilities, softest_mode
+from cbsflow.scf.stability import (
+    UNSTABLE_CURVATURE,
+    closed_shell_curvature,
+    energy_after_instabilities,
+    softest_mode,
+)
 from cbsflow.state.candidates import (
     SAME_ENERGY,
     Candidate,
@@ -37,6 +42,7 @@ from cbsflow.state.candidates import (
     ranked_moves,
     small_basis_solver,
     unrestricted_solution,
+    unrestricted_solver,
 )
 from cbsflow.state.chosen_state import ChosenState
 from cbsflow.state.component import SAME_TERM
@@ -175,14 +181,21 @@ def _plain_state(
     with suppress(CalculationError):
         mol = small_basis_mole(system, SURVEY_BASIS)
         candidate = first_candidate(small_basis_solver(mol, memory_mb), guess)
-        if min((cost for cost, _ in ranked_moves(candidate)), default=math.inf) > MAIN_GROUP.window:
-            solver, solution = unrestricted_solution(candidate)
-            mode = softest_mode(solver.problem, solution.det, solution.fock)
-            transferred = after_electron_transfer(candidate, solver) or solution
-            is_lowest = transferred.energy > solution.energy - _HARMLESS_LOWERING
-            if mode.curvature > HARMLESS_CURVATURE and is_lowest:
-                return replace(_state_from(system, SURVEY_BASIS, candidate), plain=True)
+        cheapest_move = min((cost for cost, _ in ranked_moves(candidate)), default=math.inf)
+        if cheapest_move > MAIN_GROUP.window and _is_stable(system, candidate):
+            return replace(_state_from(system, SURVEY_BASIS, candidate), plain=True)
     return None
+
+
+def _is_stable(system: System, closed_shell: Candidate) -> bool:
+    """Tell whether no unrestricted determinant lies more than harmlessly below a closed shell."""
+    integrals = closed_shell.solver.problem.build.coulomb
+    if closed_shell_curvature(closed_shell.reference, integrals) <= HARMLESS_CURVATURE:
+        return False
+    if len(system.pieces) == 1:
+        return True
+    transferred = after_electron_transfer(closed_shell, unrestricted_solver(closed_shell))
+    return not transferred or transferred.energy > closed_shell.energy - _HARMLESS_LOWERING
 
 
 def _state_from(system: System, basis: str, chosen: Candidate) -> ChosenState:
