@@ -16,7 +16,7 @@ each irrep of a and each irrep of c.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement, permutations, product
 from typing import Any, NamedTuple
 
@@ -52,11 +52,13 @@ class _BlockLayout(NamedTuple):
 
 
 @dataclass
-class _TriplesOperands:
+class TriplesOperands:
     """Makes the left and right matrices of the products. s, u and x are spins."""
 
     equations: CcsdEquations
     t: Amplitudes
+    # For each spin, how many of the occupied orbitals the index l runs over; by default all.
+    hole_counts: Sequence[int | None] = (None, None)
 
     def __post_init__(self) -> None:
         spins = self.equations.spins
@@ -65,7 +67,8 @@ class _TriplesOperands:
         self.counts = [np.bincount(b.virtual, minlength=MAX_IRREPS) for b in spins]
         self.virtual = [irrep_slices(b.virtual) for b in spins]
         self.holes = [
-            {h: np.flatnonzero(b.occupied == h) for h in range(MAX_IRREPS)} for b in spins
+            {h: np.flatnonzero(b.occupied[:count] == h) for h in range(MAX_IRREPS)}
+            for b, count in zip(spins, self.hole_counts, strict=False)
         ]
         self.gaps = [b.gaps.astype(b.ov.dtype) for b in spins]
         self.left_shapes = cache(self._left_shapes)
@@ -153,12 +156,22 @@ class _TriplesOperands:
 
 def triples_energy(equations: CcsdEquations, t: Amplitudes, scratch: Scratch) -> float:
     """Return the (T) energy of the amplitudes `t`, in hartree. The factors must not be dressed."""
-    operands, spins = _TriplesOperands(equations, t), range(len(equations.spins))
+    counts = [b.o for b in equations.spins]
+    return float(
+        sum(c.energy() for c in spin_cases(TriplesOperands(equations, t), scratch, counts))
+    )
+
+
+def spin_cases(
+    operands: TriplesOperands, scratch: Scratch, counts: Sequence[int]
+) -> list["SpinCase"]:
+    """Make the matrices for the first `counts` occupied orbitals of each spin, and the cases."""
+    equations, spins = operands.equations, range(len(counts))
     stored = {}
     for s, u in product(spins, spins):
-        for i in range(equations.spins[s].o):
+        for i in range(counts[s]):
             size = sum(rows * width for rows, width in operands.left_shapes(s, u, i))
-            stored[s, u, i] = scratch.empty((size,), t.doubles[0].dtype)
+            stored[s, u, i] = scratch.empty((size,), operands.t.doubles[0].dtype)
 
     def fill(key: Triple) -> None:
         stored[key][:] = operands.left(*key)
@@ -167,21 +180,21 @@ def triples_energy(equations: CcsdEquations, t: Amplitudes, scratch: Scratch) ->
     rights = {
         (u, x, j, k): operands.right(u, x, j, k)
         for u, x in product(spins, spins)
-        for j, k in product(range(equations.spins[u].o), range(equations.spins[x].o))
+        for j, k in product(range(counts[u]), range(counts[x]))
     }
     cases = [((0, 0, 0), _CLOSED_SHELL)]
     if not equations.is_closed_shell:
         cases = [
             ((s, s, u), _THREE_ALIKE if s == u else _TWO_ALIKE) for s, u in product(spins, spins)
         ]
-    return float(sum(_SpinCase(operands, stored, rights, *case).energy() for case in cases))
+    return [SpinCase(operands, stored, rights, *case) for case in cases]
 
 
 @dataclass
-class _SpinCase:
+class SpinCase:
     """The triple excitations whose three electrons have the given `spins`."""
 
-    operands: _TriplesOperands
+    operands: TriplesOperands
     stored: dict[Triple, Any]  # the left matrices by (s, u, i), in memory or on disk
     rights: dict[tuple[int, int, int, int], dict[int, np.ndarray]]  # by (u, x, j, k)
     spins: Triple
@@ -213,72 +226,99 @@ class _SpinCase:
                 elif not equations.is_closed_shell and i < j and (j < k or s != u):
                     yield (i, j, k), 1
 
-    def _lefts(self, place: int, orbital: int) -> dict[int, list[np.ndarray]]:
+    def lefts(self, place: int, orbital: int) -> dict[int, list[np.ndarray]]:
         """Read the left matrices of `orbital`, which is the first, second or third of a triple.
 
         `place` is 0, 1 or 2 accordingly. The result is indexed by the spin of b and then by the
         irrep of d.
         """
-        s, matrices = self.spins[place], {}
+        s = self.spins[place]
+        matrices: dict[int, list[np.ndarray]] = {}
         for u in {spin for other, spin in enumerate(self.spins) if other != place}:
-            flat, shapes = self.stored[s, u, orbital][:], self.operands.left_shapes(s, u, orbital)
-            parts = np.split(flat, np.cumsum([rows * width for rows, width in shapes]))
-            matrices[u] = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=False)]
+            flat, matrices[u] = self.stored[s, u, orbital][:], []
+            for rows, width in self.operands.left_shapes(s, u, orbital):
+                matrices[u].append(flat[: rows * width].reshape(rows, width))
+                flat = flat[rows * width :]
         return matrices
+
+    def buffers(self) -> np.ndarray:
+        """Return working space, with one row for each of the ORDERS and a last row for w."""
+        largest = max(self.operands.layout(self.spins, h).size for h in range(MAX_IRREPS))
+        return np.empty((len(ORDERS) + 1, largest), self.operands.t.doubles[0].dtype)
 
     def _task_energy(self, task: tuple[tuple[int, int], list[tuple[int, int]]]) -> float:
         """Sum the energies of the triples of a task, which is ((i, j), [(k, count), ...])."""
         (i, j), thirds = task
-        operands, total = self.operands, 0.0
-        largest = max(operands.layout(self.spins, h).size for h in range(MAX_IRREPS))
-        buffers = np.empty((len(ORDERS) + 1, largest), operands.t.doubles[0].dtype)
-        first = [self._lefts(0, i), self._lefts(1, j)]
+        buffers, total = self.buffers(), 0.0
+        first, w = [self.lefts(0, i), self.lefts(1, j)], buffers[-1]
         for k, count in thirds:
-            total += count * self._triple_energy((i, j, k), [*first, self._lefts(2, k)], buffers)
+            self.connected((i, j, k), [*first, self.lefts(2, k)], buffers, w)
+            total += count * self.energy_from((i, j, k), w, self.disconnected((i, j, k)), buffers)
         return total
 
-    def _triple_energy(
-        self, triple: Triple, lefts: list[dict[int, list[np.ndarray]]], buffers: np.ndarray
-    ) -> float:
-        """Return the energy of the occupied orbitals `triple`, summed over all virtual orbitals.
+    def _irreps(self, triple: Triple) -> list[int]:
+        spins = self.operands.equations.spins
+        return [int(spins[s].occupied[i]) for s, i in zip(self.spins, triple, strict=True)]
 
-        `lefts` holds the result of `_lefts` for each of the three orbitals. `buffers` is working
-        space, with one row for each of the ORDERS and a last row for w. There are four steps:
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        """The numbers [index, irrep] of virtual orbitals for the indices a, b and c."""
+        return np.array([self.operands.counts[s] for s in self.spins])
 
-        1. The matrix product of each order goes to that order's row, with its indices in that
-           order: the row of the order cab holds an array [c, a, b].
-        2. The six products are transposed to [a, b, c], and added up to w.
-        3. The six transposes of w are added up, with their weights, to P[w].
-        4. The energy is summed from w and P[w].
+    def _add_orders(
+        self,
+        out: np.ndarray,
+        buffers: np.ndarray,
+        sources: np.ndarray,
+        weights: np.ndarray,
+        offsets: np.ndarray,
+        irrep: int,
+    ) -> None:
+        slab, weights = np.empty(self._counts.max() ** 2, out.dtype), weights.astype(out.dtype)
+        add_orders(out, buffers, sources, weights, offsets, self._counts, irrep, slab)
+
+    def connected(
+        self,
+        triple: Triple,
+        lefts: Sequence[dict[int, list[np.ndarray]]],
+        buffers: np.ndarray,
+        w: np.ndarray,
+    ) -> None:
+        """Compute `w` for the occupied orbitals `triple`, from the `lefts` of each of the three.
+
+        The matrix product of each order goes to that order's row of `buffers`, with its indices in
+        that order: the row of the order cab holds an array [c, a, b]. The six products are then
+        transposed to [a, b, c], and added up.
         """
-        operands, spins = self.operands, self.spins
-        factors = [operands.equations.spins[s] for s in spins]
-        irreps = [int(b.occupied[orbital]) for b, orbital in zip(factors, triple, strict=True)]
+        operands, spins, irreps = self.operands, self.spins, self._irreps(triple)
         irrep = irreps[0] ^ irreps[1] ^ irreps[2]
         layouts = [operands.layout((spins[p], spins[q], spins[r]), irrep) for p, q, r in ORDERS]
         # If an orbital occurs twice, as in the triple (i, i, k), two orders have the same product.
         # It is computed once, and `sources` [order] says which row of `buffers` holds it.
         orbital_orders = [[(spins[place], triple[place]) for place in order] for order in ORDERS]
-        sources = np.array([orbital_orders.index(orbitals) for orbitals in orbital_orders])
+        sources = [orbital_orders.index(orbitals) for orbitals in orbital_orders]
         for n in set(sources):
             (p, q, r), layout, buffer = ORDERS[n], layouts[n], buffers[n]
             for hc, right in self.rights[spins[q], spins[r], triple[q], triple[r]].items():
                 left, start = lefts[p][spins[q]][hc ^ irreps[q] ^ irreps[r]], layout.offsets[0, hc]
                 out = buffer[start : start + len(left) * right.shape[1]]
                 np.matmul(left, right, out=out.reshape(len(left), right.shape[1]))
-        counts = np.array([operands.counts[s] for s in spins])
         offsets = np.array([layout.offsets for layout in layouts])
-        unit_weights, weights = np.array([_EACH_ONCE, self.weights], buffers.dtype)
-        slab = np.empty(counts.max() ** 2, buffers.dtype)
-        w, permuted = buffers[-1], buffers[0]  # the products are no longer needed once w is made
-        add_orders(w, buffers, sources, unit_weights, offsets, counts, irrep, slab)
-        # Now all six orders read the row of w, with the offsets of w. Those offsets are valid for
-        # every order whose weight is not zero, since P only exchanges indices of the same spin.
-        w_rows, w_offsets = np.full_like(sources, len(ORDERS)), np.array([offsets[0]] * len(ORDERS))
-        add_orders(permuted, buffers, w_rows, weights, w_offsets, counts, irrep, slab)
-        return triple_energy(w, permuted, offsets[0], counts, irrep, self._disconnected(triple))
+        self._add_orders(w, buffers, np.array(sources), _EACH_ONCE, offsets, irrep)
 
-    def _disconnected(self, triple: Triple) -> DisconnectedTerms:
+    def energy_from(
+        self, triple: Triple, w: np.ndarray, v: DisconnectedTerms, buffers: np.ndarray
+    ) -> float:
+        """Return −Σ (w + v) P[x] / Δ, where x is the last row of `buffers`, and usually is w."""
+        i, j, k = self._irreps(triple)
+        offsets, permuted = self.operands.layout(self.spins, i ^ j ^ k).offsets, buffers[0]
+        # All six orders read the row of x, with the offsets of x. Those offsets are valid for every
+        # order whose weight is not zero, since P only exchanges indices of the same spin.
+        rows, all_offsets = np.full(len(ORDERS), len(ORDERS)), np.array([offsets] * len(ORDERS))
+        self._add_orders(permuted, buffers, rows, self.weights, all_offsets, i ^ j ^ k)
+        return triple_energy(w, permuted, offsets, self._counts, i ^ j ^ k, v)
+
+    def disconnected(self, triple: Triple) -> DisconnectedTerms:
         """Collect the arrays that make up the disconnected part v[a, b, c] of a triple."""
         operands, singles, pairs = self.operands, [], []
         t, equations = operands.t, operands.equations

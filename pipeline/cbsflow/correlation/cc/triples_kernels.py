@@ -132,3 +132,33 @@ def triple_energy(
                         )
                     total -= row
     return total
+
+
+@kernel
+def combine_triples(
+    w: np.ndarray,
+    coefficients: np.ndarray,
+    shifts: np.ndarray,
+    v: DisconnectedTerms,
+    scaled: np.ndarray,
+) -> None:
+    """Combine the arrays w[m], which have no symmetry, for an orbital that is not canonical.
+
+    With the denominator Δ of `v`, this sets `scaled` to Σ_m c_m w[m] Δ / (Δ + shifts[m]), and
+    overwrites w[0] with Σ_m c_m w[m].
+    """
+    nb, nc = unsigned(v.gap_b.size), unsigned(v.gap_c.size)
+    for a in range(unsigned(v.gap_a.size)):
+        for b in range(nb):
+            first, gap_ab = (a * nb + b) * nc, v.gap_a[a] + v.gap_b[b]
+            total, out = w[0, first : first + nc], scaled[first : first + nc]
+            for c in range(nc):
+                gap = gap_ab + v.gap_c[c]
+                total[c] *= coefficients[0]
+                out[c] = total[c] * gap / (gap + shifts[0])
+            for m in range(1, len(w)):
+                row, coefficient, shift = w[m, first : first + nc], coefficients[m], shifts[m]
+                for c in range(nc):
+                    gap, term = gap_ab + v.gap_c[c], coefficient * row[c]
+                    total[c] += term
+                    out[c] += term * gap / (gap + shift)

@@ -1,0 +1,37 @@
+"""The numerical settings of local coupled cluster, which all follow from its threshold `lno`.
+
+Each keeps its own error well below that of the truncation, so all errors vanish together. The
+solver follows these settings, and the estimate of a job's cost counts on them.
+"""
+
+import math
+
+from cbsflow.chemistry.fitting import EXACT
+
+_SMALL_SET_FROM = 1e-7  # at this threshold and above, fragments use the fitting set of `fast`
+_WHOLE_MOLECULE_FUNCTIONS = 200  # up to here, the factors are made once for the whole molecule
+
+
+def has_small_fitting_set(threshold: float, choice: str) -> bool:
+    """Tell whether fragments use the small fitting set, given the study's value of `integrals`."""
+    return threshold >= _SMALL_SET_FROM and choice != EXACT
+
+
+def has_local_fit(functions: int, threshold: float, choice: str) -> bool:
+    """Tell whether each fragment computes its own integrals, with the fitting functions near it."""
+    return has_small_fitting_set(threshold, choice) and functions > _WHOLE_MOLECULE_FUNCTIONS
+
+
+def compression(threshold: float) -> float:
+    """Return the largest eigenvalue of a fragment's matrix (pq|rs) that is dropped, in hartree."""
+    return min(max(30 * threshold, 1e-7), 3e-3)
+
+
+def last_step(threshold: float) -> float:
+    """Return the norm of the step at which a fragment's amplitudes have converged."""
+    return max(0.3 * math.sqrt(threshold), 1e-7)
+
+
+def quadrature_points(threshold: float) -> int:
+    """Return the number of points in the quadrature for the denominators of (T)."""
+    return max(2, math.ceil(-math.log10(threshold) - 3.6))
