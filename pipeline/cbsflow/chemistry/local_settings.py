@@ -35,3 +35,8 @@ def last_step(threshold: float) -> float:
 def quadrature_points(threshold: float) -> int:
     """Return the number of points in the quadrature for the denominators of (T)."""
     return max(2, math.ceil(-math.log10(threshold) - 3.6))
+
+
+def thresholds(threshold: float) -> tuple[float, float, float]:
+    """Return `threshold`, and the two looser ones that give its error bar."""
+    return threshold, threshold * math.sqrt(10), threshold * 10

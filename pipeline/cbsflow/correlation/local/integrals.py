@@ -30,7 +30,7 @@ from cbsflow.scf.reference import OrbitalSpace
 _CHOLESKY_THRESHOLD = 1e-7  # hartree, for exact integrals
 # An atom's weight in a fragment, as a multiple of the threshold, decides what it has there: its
 # basis functions, the few fitting functions of a draft, and its whole fitting set.
-_BASIS_FROM, _SMALL_SET_FROM, _FULL_SET_FROM = 0.3, 3.0, 1000.0
+_BASIS_FROM, _SMALL_SET_FROM, _FULL_SET_FROM = 0.1, 3.0, 1000.0
 
 # Returns B [p, Q, q] among a fragment's natural orbitals, for each spin.
 FragmentFactors = Callable[[Fragment], list[Any]]
