@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 from pyscf import gto
 from scipy.linalg import lapack
 
@@ -14,6 +15,9 @@ PIVOT_THRESHOLD = 1e-12
 # rounding errors, which the large orbital coefficients of such a basis would magnify again.
 _PIVOT_IF_NEARLY_DEPENDENT = 1e-9
 _PANEL_ROWS = 320  # enough for an efficient matrix product, and few enough to skip most zeros
+# A row of L⁻¹ magnifies rounding errors by its norm, for fitting functions of unit self-repulsion.
+# Up to this norm, single precision moves an MP2 energy by about 1e-7 of itself.
+_LARGEST_NORM_IN_SINGLE = 300
 
 
 def libcint_omega(mu: float) -> float:
@@ -53,20 +57,26 @@ class InverseCholesky:
         np.fill_diagonal(factor[rank:, rank:], 1)
         inverse = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
         self.panels = []
+        self._single_panels = []  # the same in single precision, or None where that is too coarse
         for start in range(0, rank, _PANEL_ROWS):
             stop = min(start + _PANEL_ROWS, rank)
             panel = np.tril(inverse[start:stop, :stop], start)
             self.panels.append(panel * scale[self.functions[:stop]])
+            is_tame = np.linalg.norm(panel, axis=1).max() < _LARGEST_NORM_IN_SINGLE
+            self._single_panels.append(self.panels[-1].astype(np.float32) if is_tame else None)
 
-    def times(self, matrix: np.ndarray) -> np.ndarray:
-        """Return L⁻¹ `matrix` [function, column].
+    def times(self, matrix: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:
+        """Return L⁻¹ `matrix` [function, column], in the precision `dtype`.
 
-        Small pivots magnify rounding errors, so `matrix` must be in double precision.
+        Small pivots magnify rounding errors, so `matrix` must always be in double precision.
         """
-        result = np.empty(matrix.shape)
-        for panel in self.panels:
+        result, rounded = np.empty(matrix.shape, dtype), matrix.astype(dtype, copy=False)
+        for panel, single in zip(self.panels, self._single_panels, strict=True):
             count, stop = panel.shape
-            np.matmul(panel, matrix[:stop], out=result[stop - count : stop])
+            if dtype == np.float32 and single is not None:
+                np.matmul(single, rounded[:stop], out=result[stop - count : stop])
+            else:
+                np.matmul(panel, matrix[:stop], out=result[stop - count : stop])
         return result
 
     def solve(self, matrix: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ from cbsflow.numerics.threads import Parallel, serial, thread_pool
 # So a product of basis functions is left out if it is below the first number, and below λ times the
 # second.
 _NEGLIGIBLE_PRODUCT = {FITTED: (1e-11, 1e-6), FAST: (1e-9, 1e-4), DRAFT: (1e-7, 1e-3)}
-_SINGLE_PRECISION_EIGENVALUE = 1e-6  # a draft is in single precision if λ is above this
+_SINGLE_PRECISION_EIGENVALUE = 1e-6  # K of a loose fit is in single precision above this λ
 _NO_DENSITY = np.empty(0)
 
 
@@ -58,6 +58,8 @@ class ScreenedIntegrals:
         largest, per_eigenvalue = _NEGLIGIBLE_PRODUCT[choice]
         self.threshold = min(largest, per_eigenvalue * smallest_eigenvalue)
         self._allows_single_precision = smallest_eigenvalue > _SINGLE_PRECISION_EIGENVALUE
+        is_loose = choice != FITTED and self._allows_single_precision
+        self._exchange_precision = np.float32 if is_loose else np.float64
         self._stored: StoredFactors | None = None
         self._incremental: IncrementalJK | None = None
 
@@ -137,7 +139,7 @@ class ScreenedIntegrals:
     ) -> tuple[list[Any], np.ndarray]:
         """Compute all the integrals once. Returns (ip|A), and Σ_row density (pq|A) as [A].
 
-        (ip|A) is an array [i, p, A] for each block of fitting functions, in memory or on disk. The
+        (ip|A) is an array [i, A, p] for each block of fitting functions, in memory or on disk. The
         orbitals i are `left`; without them the list is empty. p is a basis function, or else one of
         the orbitals `right`.
         """
@@ -157,21 +159,21 @@ class ScreenedIntegrals:
     def _transform(
         self, integrals: np.ndarray, left: np.ndarray, right: np.ndarray | None, parallel: Parallel
     ) -> Any:
-        """Transform one block of `integrals` [row, A] to [i, p, A], as `_integrate` describes."""
+        """Transform one block of `integrals` [row, A] to [i, A, p], as `_integrate` describes."""
         half = half_transform(integrals, self.three_centre.pairs, left, parallel)
         nao, count, width = half.shape
-        second = None if right is None else right.T
-        result = self.scratch.empty((count, nao if second is None else len(second), width))
+        result = self.scratch.empty((count, width, nao if right is None else right.shape[1]))
 
         def of_orbital(i: int) -> None:
-            result[i] = half[:, i] if second is None else second @ half[:, i]
+            result[i] = half[:, i].T if right is None else half[:, i].T @ right
 
         parallel(of_orbital, range(count))
         return result
 
-    def _factors_of(self, halves: list[Any], i: int) -> np.ndarray:
+    def _factors_of(self, halves: list[Any], i: int, dtype: DTypeLike) -> np.ndarray:
         """Return B [A, p] of the orbital i, from the result of `_integrate`."""
-        return self.metric.times(self.three_centre.by_function([half[i] for half in halves]).T)
+        integrals = self.three_centre.stacked((half[i] for half in halves), halves[0].shape[2])
+        return self.metric.times(integrals, dtype)
 
     def _coulomb(self, projection: np.ndarray, parallel: Parallel) -> np.ndarray:
         """Return J [AO, AO] of the density whose integrals with the fitting functions are given."""
@@ -182,9 +184,9 @@ class ScreenedIntegrals:
         """Return K [AO, AO] of the `chosen` orbitals."""
 
         def of_orbitals(indices: np.ndarray) -> np.ndarray:
-            vk = np.zeros((halves[0].shape[1],) * 2)
+            vk = np.zeros((halves[0].shape[2],) * 2)
             for i in indices:
-                factors = self._factors_of(halves, i)
+                factors = self._factors_of(halves, i, self._exchange_precision).astype(float)
                 vk += factors.T @ factors
             return vk
 
@@ -200,8 +202,8 @@ class ScreenedIntegrals:
         024113 (2015). The metric is needed only for the pairs ij of two occupied orbitals.
         """
         source, count = self.three_centre, orbitals.shape[1]
-        right, (i, j) = orbitals.T, np.tril_indices(count)
-        pairs = source.by_function(parallel(lambda half: (right @ half[chosen])[i, j], halves))
+        i, j = np.tril_indices(count)
+        pairs = source.by_function(parallel(lambda h: (h[chosen] @ orbitals)[i, :, j], halves))
         fits = np.empty_like(pairs)
 
         def solve(part: slice) -> None:
@@ -213,7 +215,7 @@ class ScreenedIntegrals:
 
         def of_block(arrays: tuple[Any, np.ndarray]) -> np.ndarray:
             half, fit = arrays
-            return np.sum(half[chosen] @ fit[pair_of].transpose(0, 2, 1), axis=0)
+            return np.sum(fit[pair_of] @ half[chosen], axis=0).T
 
         return np.sum(parallel(of_block, zip(halves, source.by_block(fits), strict=True)), axis=0)
 
@@ -238,7 +240,7 @@ class ScreenedIntegrals:
             halves, _ = self._integrate(left, right, _NO_DENSITY, parallel)
 
             def of_orbital(i: int) -> None:
-                result[i] = self._factors_of(halves, i)
+                result[i] = self._factors_of(halves, i, dtype)
 
             parallel(of_orbital, range(len(result)))
         return result

@@ -42,7 +42,7 @@ class StoredFactors:
         self.blocks = [scratch.empty((integrals.row_count, part.size), dtype) for part in parts]
 
         def fill(pairs: range) -> None:
-            factors = metric.times(integrals.of_pairs(pairs).T)
+            factors = metric.times(integrals.of_pairs(pairs).T, dtype)
             for block, part in zip(self.blocks, parts, strict=True):
                 block[integrals.rows_of(pairs)] = factors[part[0] : part[-1] + 1].T
 

@@ -1,5 +1,6 @@
 """Computes the three-centre integrals of a molecule, one block of fitting functions at a time."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +36,10 @@ class ThreeCentreIntegrals:
         # Where each of the `functions` lies when the blocks are put side by side.
         order = np.argsort(in_blocks)
         self.columns = order[np.searchsorted(in_blocks[order], functions)]
+        # The reverse: the place of each block's functions, or one beyond the end if not wanted.
+        places = np.full(in_blocks.size, functions.size)
+        places[self.columns] = np.arange(functions.size)
+        self._places = np.split(places, self.ends[:-1])
 
     def by_block(self, values: np.ndarray) -> list[np.ndarray]:
         """Sort the last index of `values` from the order of the functions into the blocks."""
@@ -45,6 +50,13 @@ class ThreeCentreIntegrals:
     def by_function(self, parts: list[np.ndarray]) -> np.ndarray:
         """Join an array for each block, and sort the last index into the order of the functions."""
         return np.concatenate(parts, axis=-1).take(self.columns, axis=-1)
+
+    def stacked(self, parts: Iterable[np.ndarray], width: int) -> np.ndarray:
+        """Do what `by_function` does for the first index of arrays [A, width], which is faster."""
+        result = np.empty((self.columns.size + 1, width))
+        for places, part in zip(self._places, parts, strict=True):
+            result[places] = part
+        return result[:-1]
 
     def pair_ranges(self, count: int = _TASKS) -> list[range]:
         """Cut the pairs of shells into at most `count` ranges with about equally many rows."""
