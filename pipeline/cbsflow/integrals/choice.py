@@ -1,10 +1,11 @@
 """The choice between fitted and exact two-electron integrals."""
 
+import math
 from typing import TYPE_CHECKING
 
 from pyscf import gto
 
-from cbsflow.chemistry.fitting import Products, choose_fit, fit_for_dependent_basis
+from cbsflow.chemistry.fitting import Products, choose_fit, fit_for_dependent_basis, make_fit
 from cbsflow.chemistry.linear_dependence import is_nearly_dependent
 from cbsflow.integrals.cache import IntegralCache
 from cbsflow.integrals.exact import ExactIntegrals
@@ -12,8 +13,10 @@ from cbsflow.integrals.fitted import FittedIntegrals
 from cbsflow.integrals.mole import centres, fitting_mole, point_group
 from cbsflow.integrals.protocol import Integrals
 from cbsflow.integrals.scratch import Scratch
+from cbsflow.numerics.threads import Parallel
 
 if TYPE_CHECKING:
+    from cbsflow.integrals.extended_basis import ExtendedBasisIntegrals
     from cbsflow.integrals.screened import ScreenedIntegrals
 
 
@@ -24,6 +27,16 @@ def screened_integrals(
     from cbsflow.integrals.screened import ScreenedIntegrals
 
     return ScreenedIntegrals(mol, auxmol, mu, choice, scratch)
+
+
+def extended_basis_integrals(
+    mol: gto.Mole, extended: gto.Mole, choice: str, parallel: Parallel
+) -> "ExtendedBasisIntegrals":
+    """Return fitted integrals in the `extended` basis, which begins with that of `mol`."""
+    from cbsflow.integrals.extended_basis import ExtendedBasisIntegrals
+
+    fit = make_fit(centres(mol), point_group(mol), math.inf, Products.OCCUPIED_ANY, choice)
+    return ExtendedBasisIntegrals(extended, mol.nbas, fitting_mole(mol, fit), parallel)
 
 
 def two_electron_integrals(

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from cbsflow.catalogue.costs import DOUBLE_MB, Cost, JobToCost
+from cbsflow.catalogue.costs import DOUBLE_MB, SELDOM_READ_MB, Cost, JobToCost, size_of
 from cbsflow.catalogue.error_effects import CALIBRATED_SEPARATELY
 from cbsflow.catalogue.method import (
     CalculationRequest,
@@ -18,6 +18,8 @@ from cbsflow.catalogue.method import (
 )
 from cbsflow.catalogue.options import CorrelatedOptions, derived
 from cbsflow.catalogue.quantities import E_CABS
+from cbsflow.chemistry.fitting import EXACT, FAST
+from cbsflow.chemistry.molecule import Molecule
 from cbsflow.chemistry.shells import Shells
 from cbsflow.io.basis import complementary_basis
 
@@ -27,6 +29,11 @@ _FUNCTIONS_ON_HYDROGEN, _FUNCTIONS_ON_OTHERS = 30, 90
 _FOCK_SECONDS = 5e-9  # × n⁴, for building one Fock matrix without storing the integrals
 _MATRICES = 25  # the number of n × n matrices that are held
 _BUFFERS_MB = 55  # the working memory that does not depend on n
+_FITTED_FROM = 400  # from this n on, the integrals are fitted
+# With fitting, these times multiply the number of integrals (pj|A) with an occupied orbital j.
+_HALF_SECONDS = 1e-7  # for computing, storing and using them
+_TRANSFORM_SECONDS = 1e-10  # × the functions of the orbital basis, for their transformation
+_FITTED_MATRICES, _KERNELS_MB, _BUFFER_MB_PER_FUNCTION = 8, 150, 0.9
 
 
 @dataclass(frozen=True)
@@ -57,14 +64,34 @@ def _conflicts(options: CabsOptions, request: CalculationRequest) -> Iterator[st
         yield "cabs is not offered with relativity"
 
 
-def _cost(job: JobToCost) -> list[Cost]:
-    """Estimate the cost of one Fock matrix in the orbital and complementary bases together."""
+def _joined_functions(molecule: Molecule) -> int:
+    """Estimate the number of functions in the orbital and complementary bases together."""
     added = (
         _FUNCTIONS_ON_OTHERS if centre.z > 2 else _FUNCTIONS_ON_HYDROGEN
-        for centre in job.molecule.centres
+        for centre in molecule.centres
     )
-    n = job.molecule.functions + sum(added)
-    return [Cost(_FOCK_SECONDS * n**4, fixed_mb=_BUFFERS_MB + _MATRICES * DOUBLE_MB * n**2)]
+    return molecule.functions + sum(added)
+
+
+def integrals_for_cabs(molecule: Molecule, choice: str) -> str:
+    """Return the integrals to use, given the study's `choice`.
+
+    Exact ones take minutes even for ethane. The fast set is off by about 1e-4 of the correction.
+    """
+    return EXACT if choice == EXACT or _joined_functions(molecule) < _FITTED_FROM else FAST
+
+
+def _cost(job: JobToCost) -> list[Cost]:
+    """Estimate the cost of the Fock operator in the orbital and complementary bases together."""
+    n = _joined_functions(job.molecule)
+    if integrals_for_cabs(job.molecule, job.scf.options.integrals) == EXACT:
+        return [Cost(_FOCK_SECONDS * n**4, fixed_mb=_BUFFERS_MB + _MATRICES * DOUBLE_MB * n**2)]
+    size = replace(size_of(job), integral_choice=FAST)
+    halves = job.molecule.nelec[0] * n * size.fitting_rank
+    seconds = size.spins * halves * (_HALF_SECONDS + _TRANSFORM_SECONDS * size.n)
+    fixed_mb = _KERNELS_MB + DOUBLE_MB * (_FITTED_MATRICES * n**2 + 2 * size.fitting_rank**2)
+    fixed_mb += _BUFFER_MB_PER_FUNCTION * size.n
+    return [Cost(seconds, min(DOUBLE_MB * halves, SELDOM_READ_MB), fixed_mb)]
 
 
 CABS = Method(

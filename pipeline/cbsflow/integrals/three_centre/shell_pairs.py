@@ -46,18 +46,23 @@ class _Primitives(NamedTuple):
         return _Primitives(self.l, *(array[indices] for array in self[1:]))
 
 
-def shell_pairs(mol: gto.Mole, threshold: float, partners: int | None = None) -> ShellPairs:
+def shell_pairs(
+    mol: gto.Mole, threshold: float, shells: range | None = None, partners: range | None = None
+) -> ShellPairs:
     """Find the pairs of shells in which a product of primitives is larger than `threshold`.
 
-    `_product_sizes` defines that size. With `partners`, at least one shell of a pair must be among
-    the first so many shells of `mol`.
+    `_product_sizes` defines that size. One shell of each pair is among `shells`, and the other
+    among `partners`. By default, both hold all the shells of `mol`.
     """
     kinds, starts = _primitives_by_kind(mol), mol.ao_loc_nr()
+    is_wanted = np.zeros((mol.nbas, mol.nbas), bool)
+    is_wanted[np.ix_(shells or range(mol.nbas), partners or range(mol.nbas))] = True
+    is_wanted |= is_wanted.T
     classes = [
         significant
         for k, left in enumerate(kinds)
         for right in kinds[: k + 1]
-        if (significant := _significant_products(left, right, threshold, partners or mol.nbas))
+        if (significant := _significant_products(left, right, threshold, is_wanted))
     ]
     sizes = [
         a.shell.size * math.comb(a.l + b.l + 3, 3) * a.functions * b.functions for a, b in classes
@@ -110,10 +115,10 @@ def _primitives_by_kind(mol: gto.Mole) -> list[_Primitives]:
 
 
 def _significant_products(
-    left: _Primitives, right: _Primitives, threshold: float, partners: int
+    left: _Primitives, right: _Primitives, threshold: float, wanted_shells: np.ndarray
 ) -> tuple[_Primitives, _Primitives] | None:
     """Return the two factors of each product that matters, sorted by their pair of shells."""
-    is_wanted = np.minimum.outer(left.shell, right.shell) < partners
+    is_wanted = wanted_shells[np.ix_(left.shell, right.shell)]
     if left is right:
         is_wanted &= np.greater_equal.outer(left.shell, right.shell)
     i, j = np.nonzero(is_wanted)

@@ -1,12 +1,17 @@
 """Runners for one determinant: the SCF, CABS singles, and every method that has a solver."""
 
+from contextlib import nullcontext
+
 from cbsflow.catalogue import quantities as q
+from cbsflow.catalogue.methods.cabs import integrals_for_cabs
 from cbsflow.catalogue.options import BROKEN_SYMMETRY, CorrelatedOptions
+from cbsflow.chemistry.fitting import EXACT
 from cbsflow.correlation.driver import correlate
 from cbsflow.integrals.mole import atom_labels, element_of, with_coordinates, without_symmetry
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.io import store
 from cbsflow.jobs.task import JobOutput, Task
+from cbsflow.numerics.threads import serial, thread_pool
 from cbsflow.scf.core import with_core_first
 from cbsflow.scf.reference import Reference
 from cbsflow.state.chosen_state import ChosenState
@@ -82,4 +87,8 @@ def cabs(task: Task) -> JobOutput:
         label: task.options.basis[element_of(reference.mol, atom)]
         for atom, label in enumerate(atom_labels(reference.mol))
     }
-    return JobOutput({q.E_CABS: cabs_singles(reference, basis, task.options.frozen)})
+    choice = integrals_for_cabs(task.molecule, task.scf.options.integrals)
+    frozen, resources = task.options.frozen, task.resources
+    with thread_pool(resources.threads) if choice != EXACT else nullcontext(serial) as parallel:
+        energy = cabs_singles(reference, basis, frozen, choice, resources.integrals_mb, parallel)
+    return JobOutput({q.E_CABS: energy})
