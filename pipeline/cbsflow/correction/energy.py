@@ -1,16 +1,20 @@
 """The basis-set correction as an integral over a grid. Equation numbers are Giner et al.'s."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from pyscf import dft, gto, lib
+from scipy.spatial import KDTree
 
 from cbsflow.correction.functionals import correction_per_volume, pbe_on_top
 from cbsflow.correction.interaction import Interaction, PairInteraction, local_mu
+from cbsflow.correction.low_rank import LowRankInteraction
 from cbsflow.integrals.grid import Grid, ao_values, orbital_density, unique_grid
 
 GRID_LEVEL = 3  # on PySCF's scale
 _POINTS_PER_BLOCK = 512
+_POINTS_PER_REGION = 4000  # at most, for the interaction of a large molecule
 
 # An electron density, as matrices C [AO, orbital] such that C Cᵀ is the density matrix of one spin.
 # There are two, for α and β, or a single one that serves both spins of a closed shell.
@@ -38,13 +42,23 @@ def _weighted_energies(
 ) -> np.ndarray:
     """Return each grid point's contribution to the correction, [density, point], in hartree."""
     energies = np.empty((len(densities), grid.weights.size))
-    for start, stop in lib.prange(0, grid.weights.size, _POINTS_PER_BLOCK):
-        ao = ao_values(mol, grid.coords[start:stop], gradient=functional == "pbe")
-        mu = local_mu(interaction.on_top(ao[0]))
+    is_low_rank = isinstance(interaction, LowRankInteraction)
+    for points in _regions(grid, _POINTS_PER_REGION if is_low_rank else _POINTS_PER_BLOCK):
+        ao = ao_values(mol, grid.coords[points], gradient=functional == "pbe")
+        if isinstance(interaction, LowRankInteraction):
+            mu = local_mu(interaction.on_top(ao[0], grid.weights[points]))
+        else:
+            mu = local_mu(interaction.on_top(ao[0]))
         for k, density in enumerate(densities):
             rho = _spin_densities(ao, density)
-            energies[k, start:stop] = correction_per_volume(functional, rho, mu)
+            energies[k, points] = correction_per_volume(functional, rho, mu)
     return energies * grid.weights
+
+
+def _regions(grid: Grid, most_points: int) -> list[np.ndarray]:
+    """Halve the grid again and again, and return the indices of the points in each region."""
+    halvings = max(0, math.ceil(math.log2(grid.weights.size / most_points)))
+    return np.array_split(KDTree(grid.coords).indices, 2**halvings)
 
 
 def corrections(

@@ -3,11 +3,12 @@
 W(r1, r2) = f(r1, r2) / n₂(r1, r2), where n₂ is the pair density of a wave function (Giner et al.,
 Eqs. 22, 27 and 31). For two electrons n₂ = Ψ², and f is Ψ times the projection of Ψ/r12 on the
 products of two basis functions; `EffectiveInteraction` gives the general form. In a complete basis
-f would be n₂/r12, and W would be 1/r12. The correction needs only the on-top value W(r, r). Three
+f would be n₂/r12, and W would be 1/r12. The correction needs only the on-top value W(r, r). Four
 classes provide it:
 
 - `EffectiveInteraction` takes any wave function, and also gives W away from coalescence.
 - `FactorisedInteraction` is the cheap form for a determinant with density-fitted integrals.
+- `low_rank.LowRankInteraction` is the form of that for a large molecule.
 - `PairInteraction` is the cheap form for a CI wave function, and also gives n₂(r, r).
 """
 
@@ -19,6 +20,7 @@ import numpy as np
 import scipy.linalg
 from pyscf import gto
 
+from cbsflow.correction.low_rank import LowRankInteraction
 from cbsflow.errors import InputError
 from cbsflow.integrals.grid import ao_values
 from cbsflow.integrals.pairs import pair_index
@@ -302,11 +304,14 @@ class PairInteraction:
         return self.with_pair_density(ao)[0]
 
 
-Interaction = EffectiveInteraction | FactorisedInteraction | PairInteraction
+Interaction = EffectiveInteraction | FactorisedInteraction | LowRankInteraction | PairInteraction
 
 
 def determinant_interaction(reference: Reference, integrals: Integrals, frozen: int) -> Interaction:
     """Build W for a determinant, in the cheapest form that these integrals allow."""
     if integrals.factors and reference.mol.nelec[1] > frozen:
+        if integrals.is_screened:
+            _require_coulomb(reference, integrals)
+            return LowRankInteraction(reference, integrals.factors, frozen, integrals.scratch)
         return FactorisedInteraction(reference, integrals, integrals.factors, frozen)
     return from_determinant(reference, integrals, frozen)
