@@ -41,7 +41,7 @@ class Energy:
     d1: float = math.nan
     e_correction: float = 0.0  # the density-based basis-set correction
     e_cabs: float = 0.0  # the part of e_scf that is the CABS singles
-    uncertainty: float = 0.0  # the 95 % half-width of a CIPSI energy in this basis
+    uncertainty: float = 0.0  # the 95 % half-width of a CIPSI or local energy in this basis
     # Every quantity that a study stores for the point, by name.
     values: Mapping[str, Value] = field(default_factory=dict, repr=False, compare=False)
 

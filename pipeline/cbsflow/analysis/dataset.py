@@ -17,7 +17,14 @@ import pandas as pd
 
 from cbsflow import catalogue
 from cbsflow.catalogue.point_values import point_values
-from cbsflow.catalogue.quantities import S2_SCF, STATE, WARNING, Quantity
+from cbsflow.catalogue.quantities import (
+    E_UNCERTAINTY,
+    LNO_SCATTER,
+    S2_SCF,
+    STATE,
+    WARNING,
+    Quantity,
+)
 from cbsflow.io import store, superseded
 from cbsflow.io.known_faults import RELEASES_WITH_FAULTS
 from cbsflow.records.job import JobResult, ResultLookup, Value
@@ -93,6 +100,12 @@ def gather(plan: PlanRecord, result_of: ResultLookup = store.result_of) -> Study
         for package in store.PACKAGES
     }
     return StudyEnergies(plan, pd.DataFrame(columns), rounds, versions)
+
+
+def independent_errors(table: pd.DataFrame) -> pd.Series:
+    """Return the part of each point's own error bar that cannot cancel in a difference."""
+    errors = table.reindex(columns=[LNO_SCATTER.name, E_UNCERTAINTY.name])
+    return errors[LNO_SCATTER.name].fillna(errors[E_UNCERTAINTY.name]).fillna(0.0)
 
 
 def _in_order_of_axes(plan: PlanRecord) -> list[PointRecord]:

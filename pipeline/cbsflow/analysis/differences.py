@@ -1,26 +1,54 @@
 """The table differences.csv: the linear combinations of a study's systems, in each basis."""
 
+from functools import cache
+
+import numpy as np
 import pandas as pd
 
-from cbsflow.analysis.dataset import DIMS, StudyEnergies, quantities_of
-from cbsflow.catalogue.quantities import E_TOTAL, STATUS, WARNING
+from cbsflow.analysis.dataset import DIMS, StudyEnergies, independent_errors, quantities_of
+from cbsflow.catalogue.quantities import E_LNO_EARLIER_STEP, E_LNO_STEP, E_TOTAL, STATUS, WARNING
+from cbsflow.chemistry.local_error import error_from_steps
 from cbsflow.chemistry.units import PER_HARTREE
+from cbsflow.extrapolation.context import QuantityKind, kind_of
+from cbsflow.extrapolation.option_effects import added_error
+from cbsflow.records.study import PlanRecord
 from cbsflow.records.warning_cells import join_warnings, with_system_name
 
 _LABELS = ["calculation", "difference", "cardinal", "mu"]
+_VARIANCE = "variance"  # the sum of the squares of the systems' independent errors
 
 
 def differences_table(energies: StudyEnergies) -> pd.DataFrame:
-    """Return each difference in hartree and in other units, followed by its parts in hartree."""
+    """Return each difference in hartree and in other units, and then its error bar and parts."""
     parts = [quantity.name for quantity in quantities_of(energies.table) if quantity.in_differences]
     sums = _linear_combinations(energies, parts)
     value = sums[E_TOTAL.name]
     return sums[_LABELS].assign(
         value=value,
         **{unit: value * factor for unit, factor in PER_HARTREE.items()},
+        uncertainty=_uncertainties(sums, energies.plan).where(value.notna()),
         **{name: sums[name] for name in parts if name != E_TOTAL.name},
         warning=sums[WARNING.name],
     )
+
+
+def _uncertainties(sums: pd.DataFrame, plan: PlanRecord) -> pd.Series:
+    """Return what each difference may be off by within its basis, as a 95 % half-width."""
+
+    @cache
+    def of_options(calculation: str, mu: float, is_counterpoise: bool) -> float:
+        return added_error([plan.calculations[calculation]], mu, is_counterpoise)
+
+    is_counterpoise = {
+        name: kind_of([plan.systems[system] for system in terms]) is QuantityKind.COUNTERPOISE
+        for name, terms in plan.differences.items()
+        if terms
+    }
+    places = zip(sums["calculation"], sums["mu"], sums["difference"], strict=True)
+    options = np.array([of_options(name, mu, is_counterpoise[key]) for name, mu, key in places])
+    steps = sums.reindex(columns=[E_LNO_STEP.name, E_LNO_EARLIER_STEP.name]).to_numpy(float)
+    truncation = error_from_steps(*np.nan_to_num(steps.T))
+    return (sums[_VARIANCE].astype(float) + options**2 + truncation**2) ** 0.5
 
 
 def _linear_combinations(energies: StudyEnergies, parts: list[str]) -> pd.DataFrame:
@@ -31,6 +59,7 @@ def _linear_combinations(energies: StudyEnergies, parts: list[str]) -> pd.DataFr
     """
     plan, points = energies.plan, energies.table.copy()
     points[parts] = _with_vanishing_parts(points, parts)
+    points[_VARIANCE] = independent_errors(points) ** 2
     terms = pd.DataFrame(
         [
             (order, name, system, coefficient, len(coefficients))
@@ -39,15 +68,17 @@ def _linear_combinations(energies: StudyEnergies, parts: list[str]) -> pd.DataFr
         ],
         columns=["order", "difference", "system", "coefficient", "system_count"],
     )
-    columns = [*_LABELS, *parts, WARNING.name]
-    rows = points[[*DIMS, *parts, WARNING.name]].merge(terms, on="system")
+    columns = [*_LABELS, *parts, _VARIANCE, WARNING.name]
+    rows = points[[*DIMS, *parts, _VARIANCE, WARNING.name]].merge(terms, on="system")
     if rows.empty:
         return pd.DataFrame(columns=columns)
     rows[WARNING.name] = list(map(with_system_name, rows["system"], rows[WARNING.name]))
     rows[parts] = rows[parts].mul(rows["coefficient"], axis=0)
+    rows[_VARIANCE] *= rows["coefficient"] ** 2
     groups = rows.groupby(["order", *_LABELS], sort=False)
     is_known_for_all = groups[parts].count().eq(groups.size(), axis=0)
     sums = groups[parts].sum().where(is_known_for_all)
+    sums[_VARIANCE] = groups[_VARIANCE].sum()
     sums[WARNING.name] = groups[WARNING.name].agg(join_warnings)
     has_every_system = groups.size() == groups["system_count"].first()
     sums = sums[has_every_system].reset_index()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbsflow.analysis.dataset import StudyEnergies
+from cbsflow.analysis.dataset import StudyEnergies, independent_errors
 from cbsflow.chemistry.energy_series import MP2, PPL, TRIPLES, EnergySeries, linear_combination
 from cbsflow.extrapolation.context import QuantityKind, SeriesContext, context_of
 from cbsflow.extrapolation.monotonicity import allowed_correlation_rise, find_rises
@@ -47,7 +47,8 @@ class StudySeries:
         # `stalled` is a text that says for which elements a basis is no larger than the one before.
         no_growth = {(p.calculation, p.system, p.cardinal): p.stalled for p in plan.points}
         rows_by_series = defaultdict(list)
-        for row in energies.table.to_dict("records"):
+        table = energies.table.assign(independent_error=independent_errors(energies.table))
+        for row in table.to_dict("records"):
             row["no_growth"] = no_growth[row["calculation"], row["system"], row["cardinal"]]
             rows_by_series[row["calculation"], row["system"], row["mu"]].append(row)
         # Both of these are keyed by calculation, system and μ.
@@ -192,7 +193,8 @@ def _series_from_rows(all_rows: Sequence[_Row], calculation: CalculationRecord) 
     # A job with nothing to correlate stores no parts of the correlation energy.
     parts = {name: np.where(column("e_corr") == 0, 0, column(name)) for name in (MP2, PPL)}
     parts[TRIPLES] = np.nan_to_num(column(TRIPLES))
-    if calculation.keys["fno"]:  # The ladder term is then that of a truncated virtual space.
+    # The ladder term is then that of a truncated virtual space, or is not known.
+    if calculation.keys["fno"] or calculation.keys.get("lno"):
         del parts[PPL]
     s2_drifts = abs(np.diff(column("s2_scf"))) > _LARGEST_S2_DRIFT
     return EnergySeries(
@@ -200,7 +202,8 @@ def _series_from_rows(all_rows: Sequence[_Row], calculation: CalculationRecord) 
         total=column("e_total"),
         scf=column("e_scf"),
         correction=column("e_correction"),
-        uncertainty=np.nan_to_num(column("e_uncertainty")),
+        uncertainty=column("independent_error"),
+        lno_steps=np.nan_to_num([column("e_lno_step"), column("e_lno_earlier_step")]),
         correlated_core=rows[-1]["correlated_core"] if rows else 0.0,
         warnings=tuple(row["warning"] for row in rows),
         parts=parts,

@@ -81,7 +81,8 @@ def every_key() -> dict[str, MethodKey]:
 @cache
 def every_quantity() -> dict[str, Quantity]:
     """Return every quantity that a point of the dataset can have, by name."""
-    computed = [quantity for method in every_method().values() for quantity in method.quantities]
+    methods = [method for method in every_method().values() if method.role is not Role.PART]
+    computed = [quantity for method in methods for quantity in method.quantities]
     return _by_name([*QUANTITIES_OF_EVERY_POINT, *computed])
 
 

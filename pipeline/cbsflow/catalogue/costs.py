@@ -39,6 +39,7 @@ DOUBLE_MB = 8 / MB  # the size of one number in double precision
 BASE_MB = 190  # measured: every job holds the interpreter, its libraries and a working block or two
 START_SECONDS = 1.0  # measured: every job spends this long on imports
 MAX_STORED_MB = 5000  # integrals beyond this size go to disk, or are recomputed
+SELDOM_READ_MB = 1500  # so do those of a large molecule that are read only a few times
 MEMORY_MARGIN = 1.05  # × the estimated memory
 GROWTH_MARGIN = 1.2  # × the further memory that CIPSI may come to need
 SINGLE_THREAD_SECONDS = 120.0  # shorter jobs get one thread, as they do better side by side
@@ -68,6 +69,19 @@ _PAIR_TABLE_BYTES = 100  # × order × n², for the symmetry images of the pairs
 # erf(μ r)/r cannot tell all fitting functions apart. The rank, as a fraction of their number, is
 # _RANK_AT_ZERO + _RANK_PER_MU × μ, and at most 1. This line was fitted to measured ranks.
 _RANK_AT_ZERO, _RANK_PER_MU = 0.2, 1.5
+
+# The screened integrals of a large molecule. "pairs" counts the pairs of basis functions that are
+# kept: for each function, those on about this many atoms.
+_NEIGHBOURS = 14
+_SCREENED_SECONDS = 6e-9  # × pairs × rank, for computing them once
+_HALF_TRANSFORM_SECONDS = 2e-10  # × pairs × rank × occupied orbitals
+_DRAFT_SECONDS = 1e-10  # the same in single precision
+_COULOMB_ORBITALS = 12  # J from a draft's factors costs as much as this many orbitals do
+_INVERSE_SECONDS = 4e-11  # × (fitting functions)³, for the inverse of the metric's factor
+_KERNELS_MB, _KERNELS_SECONDS = 100, 1.0  # for loading Numba's kernels
+_PAIR_BYTES = 1500  # × pairs, for their expansion in Hermite Gaussians
+_METRICS = 1.2  # the number of matrices of the size of the metric
+_BLOCK_WIDTH = 224  # the number of fitting functions that are computed together
 
 # The integrals (ip|jq). "pairs" counts the pairs ip of an occupied and any orbital, in all spins.
 _TRANSFORM_SECONDS = 1e-10  # × pairs × n³, for transforming exact integrals
@@ -112,14 +126,16 @@ class JobToCost(Protocol):
         """Return the costs of the job's parts."""
 
 
-def resources_for(costs: Sequence[Cost]) -> ResourceEstimate:
+def resources_for(
+    costs: Sequence[Cost], single_thread_seconds: float = SINGLE_THREAD_SECONDS
+) -> ResourceEstimate:
     """Add up the costs of a job's parts, and return what the job should ask of a scheduler."""
     seconds = START_SECONDS + sum(cost.seconds for cost in costs)
     fixed_mb = BASE_MB + sum(cost.fixed_mb for cost in costs)
     stored_mb = min(MAX_STORED_MB, sum(cost.stored_mb for cost in costs))
     memory_mb = MEMORY_MARGIN * (stored_mb + fixed_mb)
     most_mb = memory_mb + GROWTH_MARGIN * sum(cost.growth_mb for cost in costs)
-    doublings = math.ceil(math.log(seconds / SINGLE_THREAD_SECONDS, TIME_RATIO_PER_DOUBLING))
+    doublings = math.ceil(math.log(seconds / single_thread_seconds, TIME_RATIO_PER_DOUBLING))
     threads = min(MAX_THREADS, 2 ** max(0, doublings))
     return ResourceEstimate(
         threads, round(memory_mb), round(fixed_mb), round(most_mb), round(seconds, 1)
@@ -194,9 +210,40 @@ class JobSize:
         fit = _cached_fit(self.molecule, self.group, mu, products, self.integral_choice)
         heaviest = max(centre.z for centre in self.molecule.centres)
         contraction = 1 + heaviest / _Z_THAT_DOUBLES_THE_COST
+        if fit and fit.is_screened:
+            return self._screened_cost(fit, passes, self.molecule.nelec[0])
         if fit:
             return self._fitted_cost(fit, contraction, passes)
         return self._exact_cost(contraction, passes)
+
+    def transformation_cost(self, products: Products) -> Cost:
+        """Estimate the cost of the integrals, and of giving them one correlated occupied index."""
+        fit = _cached_fit(self.molecule, self.group, self.mu, products, self.integral_choice)
+        if fit and fit.is_screened:
+            return self._screened_cost(fit, 1, self.occupied)
+        return self.integrals_cost(products, passes=self.spins)
+
+    def _screened_cost(self, fit: FittingSet, passes: float, orbitals: int) -> Cost:
+        """Estimate the cost of a large molecule's integrals, for this many orbitals per spin."""
+        n, rank = self.n, _expected_rank(fit)
+        functions_per_atom = n / len(self.molecule.centres)
+        pairs = n * min(n / 2, _NEIGHBOURS * functions_per_atom)
+        orbitals *= 0 if fit.coulomb_only else self.spins
+        halves = orbitals * n * rank  # the integrals with one occupied index
+        integration = _SCREENED_SECONDS * pairs * rank
+        setup = _KERNELS_SECONDS + _INVERSE_SECONDS * fit.functions**3
+        fixed_mb = _KERNELS_MB + _PAIR_BYTES / MB * pairs + _METRICS * DOUBLE_MB * fit.functions**2
+        if fit.choice == DRAFT:  # its factors are stored, in single precision
+            cycle = _DRAFT_SECONDS * (
+                pairs * rank * (orbitals + _COULOMB_ORBITALS) + halves * n / 4
+            )
+            seconds = setup + 2 * integration + passes * cycle
+            return Cost(seconds, DOUBLE_MB / 2 * (pairs * rank + halves), fixed_mb)
+        one_pass = 2 * integration + _HALF_TRANSFORM_SECONDS * pairs * rank * orbitals
+        seconds = setup + passes * one_pass + _METRIC_SECONDS / 2 * rank * halves
+        if orbitals:
+            fixed_mb += _BLOCK_WIDTH * DOUBLE_MB * (pairs + orbitals * n)
+        return Cost(seconds, min(DOUBLE_MB * halves, SELDOM_READ_MB), fixed_mb)
 
     def _exact_cost(self, contraction: float, passes: float) -> Cost:
         """Estimate the cost of exact integrals, which each pass recomputes if they do not fit."""
@@ -235,7 +282,7 @@ class JobSize:
         transformation.
         """
         n, pairs = self.n, self.spins * self.occupied * self.n
-        ao_integrals = self.integrals_cost(Products.OCCUPIED_ANY, passes=self.spins)
+        ao_integrals = self.transformation_cost(Products.OCCUPIED_ANY)
         fit = self.occupied_fit
         if fit is None:
             transformed_mb = DOUBLE_MB * pairs / self.spins * (n**2 / 2 + pairs / self.spins)
@@ -243,6 +290,8 @@ class JobSize:
         seconds = _ASSEMBLY_SECONDS * _expected_rank(fit) * pairs**2
         factors_mb = DOUBLE_MB / 2 * _expected_rank(fit) * pairs  # in single precision
         slab_mb = _SLAB_BYTES / MB * self.occupied * n**2
+        if fit.is_screened:  # the slabs come after the working space of the integrals is freed
+            slab_mb = max(0, slab_mb / 2 - ao_integrals.fixed_mb / 2)
         return [ao_integrals, Cost(seconds, factors_mb, slab_mb)]
 
 

@@ -1,7 +1,8 @@
 """Planned jobs, each named by a hash of all that determines its result, and the grid's points."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,11 +36,23 @@ class Job:
     # The checks that the state of an SCF must pass. They cannot change the result, so they are not
     # hashed into the job's name.
     checks: tuple[str, ...] = ()
+    # Further jobs whose output this job needs, under the names by which its runner asks for them.
+    inputs: Mapping[str, tuple["Job", ...]] = field(default_factory=dict)
 
     @property
     def parent(self) -> "Job | None":
-        """The job whose output this job needs, or None."""
+        """The job that this job starts from, or None."""
         return self.source if isinstance(self.source, Job) else None
+
+    @property
+    def needs(self) -> list["Job"]:
+        """The jobs that must have ended before this one starts: its parent and its inputs."""
+        inputs = [job for jobs in self.inputs.values() for job in jobs]
+        return [self.parent, *inputs] if self.parent else inputs
+
+    @property
+    def _input_names(self) -> dict[str, list[str]]:
+        return {name: [job.name for job in jobs] for name, jobs in self.inputs.items()}
 
     @property
     def scf(self) -> "Job":
@@ -57,8 +70,8 @@ class Job:
     def name(self) -> str:
         """The name of the job and of its folder, such as mp2_H2O_24ao_muinf_HASH.
 
-        The hash covers the method, its version, the options, and the parent job or the molecule. No
-        part depends on the names that the user chose, so different studies share their jobs.
+        The hash covers the method, its version, the options, the parent job or the molecule, and
+        any inputs. No part depends on the names that the user chose, so studies share their jobs.
         """
         words, origin = [slug(self.method.name)], None
         if self.source:
@@ -68,6 +81,8 @@ class Job:
             words.append("mu" + slug(self.scf.options.mu))
             origin = self.parent.name if self.parent else molecule_digest(self.molecule)
         identity = [self.method.name, self.method.version, self.options.hashed(), origin]
+        if self.inputs:
+            identity.append(self._input_names)
         return "_".join([*words, digest(identity)])
 
     def followed_by(self, method: Method, options: MethodOptions) -> "Job":
@@ -81,7 +96,7 @@ class Job:
     @cached_property
     def estimate(self) -> ResourceEstimate:
         """The time, memory and threads that the job is expected to need."""
-        return resources_for(self.costs())
+        return resources_for(self.costs(), self.method.single_thread_seconds)
 
     def spec(self) -> JobSpec:
         """Return the record that tells a separate process what to compute."""
@@ -93,7 +108,23 @@ class Job:
             self.source if isinstance(self.source, Molecule) else None,
             self.estimate,
             self.checks,
+            self._input_names,
         )
+
+
+def with_all_they_need(jobs: Iterable[Job]) -> dict[str, Job]:
+    """Return the jobs and all that they rest on, by name. Each comes after those that it needs."""
+    found: dict[str, Job] = {}
+
+    def add(job: Job) -> None:
+        if job.name not in found:
+            for needed in job.needs:
+                add(needed)
+            found[job.name] = job
+
+    for job in jobs:
+        add(job)
+    return found
 
 
 @dataclass(frozen=True)
@@ -107,7 +138,9 @@ class Point:
     method: Method  # the method that the calculation selects
     frozen: int  # the number of frozen core orbitals
     molecule: Molecule
-    jobs: dict[str, Job]  # by the name of each job's method, the SCF first; a bare nucleus has none
+    # The jobs that give the point's values, by the name of the method that each one computes. The
+    # SCF comes first, and a bare nucleus has none.
+    jobs: dict[str, Job]
     warnings: tuple[str, ...] = ()  # the warnings that are known before computing
     notes: tuple[str, ...] = ()  # remarks on the basis, such as the use of an ECP
 
@@ -115,6 +148,11 @@ class Point:
     def place(self) -> tuple[str, str, int, float]:
         """The point's coordinates on the grid: calculation, system, cardinal number and μ."""
         return self.calculation, self.system, self.cardinal, self.mu
+
+    @cached_property
+    def all_jobs(self) -> dict[str, Job]:
+        """The point's jobs together with their inputs, by the name of each job."""
+        return with_all_they_need(self.jobs.values())
 
     @property
     def scf(self) -> Job:
@@ -124,7 +162,4 @@ class Point:
     @property
     def correlation(self) -> Job | None:
         """The point's correlation job; None for Hartree–Fock, or with nothing to correlate."""
-        for job in self.jobs.values():
-            if job.method.role is Role.CORRELATION:
-                return job
-        return None
+        return self.jobs.get(self.method.name) if self.method.role is Role.CORRELATION else None

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from importlib import import_module
 from typing import Any, TypeVar
 
-from cbsflow.catalogue.costs import Cost, JobToCost
+from cbsflow.catalogue.costs import SINGLE_THREAD_SECONDS, Cost, JobToCost
 from cbsflow.catalogue.error_effects import EffectDeclaration
 from cbsflow.catalogue.options import CorrelatedOptions, MethodKey, MethodOptions
 from cbsflow.catalogue.quantities import Quantity
@@ -36,6 +36,7 @@ class Role(Enum):
     REFERENCE = auto()  # the SCF, from which all other jobs of a point start
     CORRELATION = auto()  # a correlation method, which the study key `method` selects
     ADDITION = auto()  # a further term, such as CABS singles, which its own study keys switch on
+    PART = auto()  # one of several jobs into which a method's `split` divides its work
     PAPER = auto()  # a job for a figure or table of a paper, which the study key `paper` adds
 
 
@@ -133,6 +134,10 @@ class Method:
     cost: Callable[[JobToCost], list[Cost]]
     # The quantities that a job may return. A job that returns any other quantity fails.
     quantities: tuple[Quantity, ...] = ()
+    # A job that is expected to take longer than this gets several threads.
+    single_thread_seconds: float = SINGLE_THREAD_SECONDS
+    # The files of arrays that a job may store for the jobs that follow it.
+    arrays: tuple[str, ...] = ()
     # The role decides what asks for a job of this kind, and in which order the jobs are made.
     role: Role = Role.CORRELATION
     # The dataclass of the method's options. It defines the method's study keys.
@@ -154,6 +159,9 @@ class Method:
     # Given the prepared options, this tells whether the job starts from the point's correlation
     # job. Otherwise it starts from the SCF.
     starts_from_correlation: Callable[[Any], bool] = lambda options: False
+    # split(job) returns the `catalogue.job.Job` that is run in place of a planned job. That may be
+    # the last of several, with the others as its inputs. It must give this entry's quantities.
+    split: Callable[[Any], Any] = lambda job: job
     # conflicts(options, request) yields a message for each combination of a calculation's keys that
     # the method refuses, whatever the system.
     conflicts: Callable[[Any, CalculationRequest], Iterable[str]] = lambda options, request: ()

@@ -102,7 +102,7 @@ E_RPT2 = Quantity("e_rpt2", HARTREE)  # the renormalised second-order correction
 # CIPSI's correlation energy extrapolated to E_RPT2 = 0, and the 95 % error bar of that value.
 E_EXTRAPOLATED = Quantity("e_corr_extrapolated", HARTREE)
 E_EXTRAPOLATED_UNCERTAINTY = Quantity("e_corr_extrapolated_uncertainty", HARTREE)
-# The 95 % error bar of the point's energy within its basis set, which only CIPSI has.
+# The 95 % error bar of the point's energy within its basis set, which CIPSI and `lno` give.
 E_UNCERTAINTY = Quantity("e_uncertainty", HARTREE)
 # Each of these has one value for each round of CIPSI. They follow the fields of `cipsi.Round`.
 ROUNDS = (
@@ -113,3 +113,10 @@ ROUNDS = (
     Quantity("round_e_rpt2", HARTREE),
     Quantity("round_s2"),
 )
+
+# The quantities of local coupled cluster. `chemistry.local_error` explains the first three.
+E_LNO_STEP = Quantity("e_lno_step", HARTREE, in_differences=True)
+E_LNO_EARLIER_STEP = Quantity("e_lno_earlier_step", HARTREE, in_differences=True)
+LNO_SCATTER = Quantity("lno_scatter", HARTREE)
+FRAGMENTS = Quantity("fragments")  # the number of distinct fragments that were solved
+OF_LOCAL_CC = (E_LNO_STEP, E_LNO_EARLIER_STEP, LNO_SCATTER, FRAGMENTS, E_UNCERTAINTY)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cbsflow.chemistry.local_error import error_from_steps
+
 # PARTS names the parts of a coupled-cluster correlation energy: the MP2 correlation energy, the
 # triples correction, and the part of the CCSD energy from the particle–particle ladder term.
 MP2, TRIPLES, PPL = PARTS = "e_mp2", "e_triples", "e_ppl"
@@ -36,6 +38,9 @@ class EnergySeries:
     s2_jumps: frozenset[int] = frozenset()
     # For a difference, the coefficient and the series of each of its terms.
     members: tuple[tuple[float, "EnergySeries"], ...] = ()
+    # The two steps of `local_error`, as [2, cardinal]. They add to `uncertainty`, but unlike that
+    # they can cancel in a difference.
+    lno_steps: np.ndarray | float = 0.0
 
     @property
     def beyond_scf(self) -> np.ndarray:
@@ -52,8 +57,16 @@ class EnergySeries:
 
     @property
     def uncertainties(self) -> np.ndarray:
-        """Return the 95 % half-widths of the energies as an array, even if one number was given."""
+        """Return the whole 95 % half-width of each energy."""
+        return np.hypot(self._independent_errors, error_from_steps(*self._lno_steps))
+
+    @property
+    def _independent_errors(self) -> np.ndarray:
         return np.broadcast_to(self.uncertainty, len(self.cardinals))
+
+    @property
+    def _lno_steps(self) -> np.ndarray:
+        return np.broadcast_to(self.lno_steps, (2, len(self.cardinals)))
 
     def at(self, cardinals: Collection[int], mp2: Collection[int] | None = None) -> "EnergySeries":
         """Return the series restricted to these cardinal numbers.
@@ -67,7 +80,8 @@ class EnergySeries:
             total=self.total[kept],
             scf=None if self.scf is None else self.scf[kept],
             correction=self.corrections[kept],
-            uncertainty=self.uncertainties[kept],
+            uncertainty=self._independent_errors[kept],
+            lno_steps=self._lno_steps[:, kept],
             warnings=tuple(self.warnings[k] for k in kept) if self.warnings else (),
             parts={name: values[kept] for name, values in self.parts.items()},
             mp2=self.mp2.at(mp2) if self.mp2 and mp2 is not None else self.mp2,
@@ -78,8 +92,8 @@ class EnergySeries:
 def linear_combination(terms: Sequence[tuple[float, EnergySeries]]) -> EnergySeries:
     """Return the sum of coefficient × series, at the cardinal numbers that all the terms have.
 
-    The uncertainties of the energies add in quadrature. The result has no warnings: the caller adds
-    them, since it knows the names of the terms.
+    The independent errors of the energies add in quadrature. The result has no warnings: the caller
+    adds them, since it knows the names of the terms.
     """
     if not terms:
         return EnergySeries((), np.empty(0))
@@ -102,7 +116,7 @@ def linear_combination(terms: Sequence[tuple[float, EnergySeries]]) -> EnergySer
     mp2 = None
     if mp2_cardinals:
         mp2 = linear_combination([(c, series.mp2) for c, series in members if series.mp2])
-    variances = np.array([series.uncertainties for series in member_series]) ** 2
+    variances = np.array([series._independent_errors for series in member_series]) ** 2
     return EnergySeries(
         cardinals,
         weighted_sum([series.total for series in member_series]),
@@ -117,6 +131,7 @@ def linear_combination(terms: Sequence[tuple[float, EnergySeries]]) -> EnergySer
         },
         s2_jumps=frozenset(x for series in member_series for x in series.s2_jumps),
         members=members,
+        lno_steps=np.tensordot(coefficients, [series._lno_steps for series in member_series], 1),
     )
 
 

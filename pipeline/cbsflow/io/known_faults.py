@@ -39,6 +39,12 @@ class StoredJob:
     spec: JobSpec
     result: JobResult | None  # None for a parent whose result has been lost
     parent: "StoredJob | None"
+    inputs: tuple["StoredJob", ...] = ()
+
+    @property
+    def needs(self) -> list["StoredJob"]:
+        """The job's parent and its inputs."""
+        return [self.parent, *self.inputs] if self.parent else list(self.inputs)
 
     @property
     def scf(self) -> "StoredJob":
@@ -364,4 +370,4 @@ def fault_of(job: StoredJob, releases: Collection[str] = ()) -> str:
         faulty_releases = sorted(releases.intersection(fault.releases))
         if faulty_releases and kind_matches and fault.affects(job, job.molecule):
             return f"in cbsflow {faulty_releases[0]}, {fault.reason}"
-    return fault_of(job.parent, releases) if job.parent else ""
+    return next(filter(None, (fault_of(needed, releases) for needed in job.needs)), "")

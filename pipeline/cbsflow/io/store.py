@@ -33,9 +33,9 @@ MARKER = "ended"
 BEGUN = "begun"  # marks a job that has begun an attempt in this run, and has not ended it
 FORECAST = "forecast.txt"  # the size and memory that a running job expects to reach
 ORBITALS, WAVE_FUNCTION, CHECKPOINT = "orbitals.npz", "wavefunction.npz", "checkpoint.npz"
-DENSITY = "density.npz"
+DENSITY, FRAGMENTS = "density.npz", "fragments.npz"
 # `cbsflow clean` deletes these large arrays, which can always be computed again.
-LARGE_ARRAY_FILES = (ORBITALS, WAVE_FUNCTION, CHECKPOINT)
+LARGE_ARRAY_FILES = (ORBITALS, WAVE_FUNCTION, CHECKPOINT, FRAGMENTS)
 
 # The cause that is reported for a job that ended without recording one.
 STOPPED_FROM_OUTSIDE = "it was stopped from outside (a signal, or a limit on memory or time)"
@@ -84,9 +84,10 @@ class JobFolder:
             spec = self.spec()
         except InputError:
             return None
-        folder = self.sibling(spec.parent) if spec.parent else None
-        parent = folder._stored_job(folder.stored_result()) if folder else None
-        return StoredJob(spec, result, parent)
+        folders = {name: self.sibling(name) for name in spec.needs}
+        needed = {name: job._stored_job(job.stored_result()) for name, job in folders.items()}
+        parent = needed.pop(spec.parent) if spec.parent else None
+        return StoredJob(spec, result, parent, tuple(filter(None, needed.values())))
 
     def state_file(self, key: list[Any]) -> Path:
         """Return the file for the data on a state that has this key. All jobs share these files."""
@@ -109,6 +110,7 @@ class JobFolder:
             ResourceEstimate(**content["estimate"]),
             # The tests that an SCF's state must pass (`state.checks`). An older spec lists none.
             checks=tuple(content.get("checks", ())),
+            inputs=content.get("inputs", {}),
         )
 
     def write_spec(self, spec: JobSpec) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from cbsflow.io import store
 from cbsflow.io.files import write_text
 from cbsflow.io.formats import read_json
-from cbsflow.io.known_faults import RELEASES_WITH_FAULTS
+from cbsflow.io.known_faults import RELEASES_WITH_FAULTS, StoredJob
 from cbsflow.wording import counted
 
 REASON = "reason.txt"
@@ -36,7 +36,7 @@ def move_wrong_jobs_aside() -> dict[str, str]:
     wrong = wrong_jobs(folder.path.name for folder in store.job_folders())
     # Judging a job needs the jobs that it builds on. So the last job of a chain is moved first, and
     # those that remain can still be judged if the run is killed.
-    for name in sorted(wrong, key=_count_ancestors, reverse=True):
+    for name in sorted(wrong, key=lambda name: -_depth(store.job_folder(name).as_stored())):
         folder = store.job_folder(name).path
         write_text(folder / REASON, wrong[name] + "\n")
         places = (store.SUPERSEDED / (f"{name}.{k}" if k > 1 else name) for k in count(1))
@@ -45,13 +45,9 @@ def move_wrong_jobs_aside() -> dict[str, str]:
     return wrong
 
 
-def _count_ancestors(name: str) -> int:
-    """Count the jobs that this job builds on: its parent, that job's parent, and so on."""
-    job, ancestors = store.job_folder(name).as_stored(), 0
-    while job and job.parent:
-        job = job.parent
-        ancestors += 1
-    return ancestors
+def _depth(job: StoredJob | None) -> int:
+    """Return the length of the longest chain of jobs that ends in this one."""
+    return 1 + max(map(_depth, job.needs), default=0) if job else 0
 
 
 def reason_for(name: str, results: Path = store.RESULTS) -> str:

@@ -33,7 +33,7 @@ _SAME_SELECTION = 0.5
 
 
 class FolderTask(Task):
-    """Reads a job's inputs from its folder and from its parent's. PySCF is imported on demand."""
+    """Reads a job's inputs from its folder and from earlier jobs'. PySCF is imported on demand."""
 
     def __init__(
         self, folder: store.JobFolder, memory_mb: float, threads: int = 1, may_retry: bool = False
@@ -54,7 +54,13 @@ class FolderTask(Task):
     @cached_property
     def parent(self) -> "FolderTask":
         assert self.spec.parent
-        folder, given = self.folder.sibling(self.spec.parent), self.resources
+        return self._earlier_job(self.spec.parent)
+
+    def inputs(self, name: str) -> list[Task]:
+        return list(map(self._earlier_job, self.spec.inputs[name]))
+
+    def _earlier_job(self, name: str) -> "FolderTask":
+        folder, given = self.folder.sibling(name), self.resources
         return FolderTask(folder, given.memory_mb, given.threads, given.may_retry)
 
     @property
@@ -84,6 +90,11 @@ class FolderTask(Task):
             self._require_stored_energies(values)
             self.store_arrays(groups)
         return groups[name]
+
+    def values(self) -> Mapping[str, Any]:
+        result = self.folder.result()
+        assert result
+        return result.values
 
     def lock(self) -> IO[str]:
         """Wait until no other process computes this job, and lock it until the file is closed."""

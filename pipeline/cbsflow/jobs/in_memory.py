@@ -1,12 +1,12 @@
 """Jobs that run in this process and write no results, for the Python API."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyscf import gto, lib
 
-from cbsflow.catalogue.job import Job
+from cbsflow.catalogue.job import Job, with_all_they_need
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.errors import InputError
 from cbsflow.integrals.cache import IntegralCache
@@ -20,42 +20,46 @@ _MOST_KNOWN_STATES = 512
 _known_states: OrderedDict[str, Arrays] = OrderedDict()  # by the digest of each key
 
 
-def compute_in_memory(jobs: Iterable[Job], mol: gto.Mole) -> dict[str, dict[str, Value]]:
-    """Compute jobs of one point, each after its parent. Returns their values by the kind of job.
+def compute_in_memory(jobs: Mapping[str, Job], mol: gto.Mole) -> dict[str, dict[str, Value]]:
+    """Compute jobs of one point with all that they need. Returns their values by the same keys.
 
     `mol` stands in for the jobs' molecule, since it may hold more than a study file can express,
     such as different bases on two atoms of one element. It also gives the memory to use.
     """
     cache = IntegralCache()
     resources = Resources(mol.max_memory, mol.max_memory, lib.num_threads(), integral_cache=cache)
-    tasks: dict[Job, _MemoryTask] = {}
-    values = {}
+    tasks: dict[str, _MemoryTask] = {}
     with blas_threads_for(mol.nao):
-        for job in jobs:
+        for name, job in with_all_they_need(jobs.values()).items():
             if job.parent and not job.method.solver:
                 cache.clear()  # only a solver reuses the SCF's integrals; others need the memory
-            task = tasks[job] = _MemoryTask(job, mol, resources, tasks)
+            task = tasks[name] = _MemoryTask(job, mol, resources, tasks)
             for check in job.checks:
                 if problem := state_problem(task, check):
                     raise InputError(problem)
-            values[job.method.name], task.output_arrays = compute(task)
+            task.output_values, task.output_arrays = compute(task)
+    values = {key: tasks[job.name].output_values for key, job in jobs.items()}
     tasks.clear()  # they refer to each other, and would keep their arrays until a collection
     return values
 
 
 class _MemoryTask(Task):
     def __init__(
-        self, job: Job, mol: gto.Mole, resources: Resources, finished: Mapping[Job, Task]
+        self, job: Job, mol: gto.Mole, resources: Resources, finished: Mapping[str, Task]
     ) -> None:
         self.method, self.options, self.checks = job.method, job.options, job.checks
         self.resources = resources
+        self.output_values: dict[str, Value] = {}
         self.output_arrays: Mapping[str, Arrays] = {}
         self._job, self._mol, self._finished = job, mol, finished
 
     @property
     def parent(self) -> Task:
         assert self._job.parent
-        return self._finished[self._job.parent]
+        return self._finished[self._job.parent.name]
+
+    def inputs(self, name: str) -> list[Task]:
+        return [self._finished[job.name] for job in self._job.inputs[name]]
 
     @property
     def molecule(self) -> Molecule:
@@ -69,6 +73,9 @@ class _MemoryTask(Task):
 
     def arrays(self, name: str) -> Arrays:
         return self.output_arrays[name]
+
+    def values(self) -> Mapping[str, Any]:
+        return self.output_values
 
 
 def _remembered(key: list[Any], make: Callable[[], Arrays]) -> Arrays:

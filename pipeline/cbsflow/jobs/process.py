@@ -89,8 +89,9 @@ def _cause_in_words(error: Exception, folder: store.JobFolder) -> str:
 @rare_garbage_collection()
 def _compute_result(task: FolderTask) -> JobResult:
     started = time.perf_counter()
-    if task.spec.parent and not task.folder.sibling(task.spec.parent).result():
-        raise CalculationError(f"it needs {task.spec.parent}, which has no result")
+    for name in task.spec.needs:
+        if not task.folder.sibling(name).result():
+            raise CalculationError(f"it needs {name}, which has no result")
     needed, available = task.spec.estimate.fixed_mb, machine_memory_mb()
     if needed > available:
         raise CalculationError(f"it needs at least {needed} MB, and this machine has {available}")

@@ -44,23 +44,22 @@ def marker(name: str) -> str:
 
 
 @cache
-def _parent_and_estimate(name: str) -> tuple[str | None, ResourceEstimate]:
+def _needs_and_estimate(name: str) -> tuple[list[str], ResourceEstimate]:
     spec = store.job_folder(name).spec()
-    return spec.parent, spec.estimate
+    return spec.needs, spec.estimate
 
 
-def _parent(name: str) -> str | None:
-    return _parent_and_estimate(name)[0]
+def _needs(name: str) -> list[str]:
+    return _needs_and_estimate(name)[0]
 
 
 def _estimate(name: str) -> ResourceEstimate:
-    return _parent_and_estimate(name)[1]
+    return _needs_and_estimate(name)[1]
 
 
 def job_input(wildcards: Wildcards) -> list[str]:
-    """Return the marker of the job that this job starts from, if there is one."""
-    parent = _parent(wildcards.job)
-    return [marker(parent)] if parent else []
+    """Return the markers of the jobs whose output this job needs."""
+    return list(map(marker, _needs(wildcards.job)))
 
 
 def job_threads(wildcards: Wildcards) -> int:
@@ -117,11 +116,11 @@ def minutes(seconds: float, threads: int) -> int:
 def job_group(wildcards: Wildcards) -> str | None:
     """Return the name of the group that a quick job is submitted in, or None for a longer job.
 
-    The jobs of a group have the same number of ancestors, so that none of them waits for another.
+    The jobs of a group have the same depth in the graph, so that none of them waits for another.
     """
-    if not is_grouped(_estimate(wildcards.job)):
-        return None
-    depth, name = 0, wildcards.job
-    while parent := _parent(name):
-        depth, name = depth + 1, parent
-    return f"quick{depth}"
+    return f"quick{_depth(wildcards.job)}" if is_grouped(_estimate(wildcards.job)) else None
+
+
+def _depth(name: str) -> int:
+    """Return the length of the longest chain of jobs that must end before this one starts."""
+    return 1 + max(map(_depth, _needs(name)), default=-1)

@@ -48,7 +48,7 @@ def compute_point(
         mol, point = _plan_point(mol, calculation, named)
     except ValueError as error:
         raise InputError(*str(error).splitlines()) from None
-    jobs = [job for kind, job in point.jobs.items() if kinds is None or kind in kinds]
+    jobs = {kind: job for kind, job in point.jobs.items() if kinds is None or kind in kinds}
     system = system_record(point.molecule.system)
     values = point_values(
         point_record(point).values,

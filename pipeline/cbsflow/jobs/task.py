@@ -51,7 +51,7 @@ class JobOutput:
 
 
 class Task(ABC):
-    """One job with all of its inputs: options, molecule, electronic state and parent job."""
+    """One job with all of its inputs: options, molecule, electronic state and earlier jobs."""
 
     method: Method
     options: Any  # an instance of the method's options class
@@ -62,6 +62,10 @@ class Task(ABC):
     @abstractmethod
     def parent(self) -> "Task":
         """The finished job that this one starts from. An SCF job has none."""
+
+    @abstractmethod
+    def inputs(self, name: str) -> list["Task"]:
+        """Return the finished jobs that are this job's input of that name."""
 
     @property
     def scf(self) -> "Task":
@@ -84,6 +88,10 @@ class Task(ABC):
     def arrays(self, name: str) -> Arrays:
         """Return a group of arrays from this job's output. Only the jobs that follow it may ask."""
 
+    @abstractmethod
+    def values(self) -> Mapping[str, Any]:
+        """Return this job's values by name. Only the jobs that follow it may ask."""
+
 
 def compute(task: Task) -> tuple[dict[str, Value], Mapping[str, Arrays]]:
     """Call the job's runner. Returns the values by name, and the groups of arrays."""
@@ -91,7 +99,8 @@ def compute(task: Task) -> tuple[dict[str, Value], Mapping[str, Arrays]]:
     if task.method.role is Role.PAPER:  # it returns a dataclass of its own, such as a curve
         return vars(output), {}
     names = {quantity.name.partition(OF_ROOT)[0] for quantity in output.values}
-    if unlisted := sorted(names - {quantity.name for quantity in task.method.quantities}):
+    listed = {quantity.name for quantity in task.method.quantities}.union(task.method.arrays)
+    if unlisted := sorted(names.union(output.arrays) - listed):
         raise TypeError(f"the entry of {task.method.name} does not list {', '.join(unlisted)}")
     return {quantity.name: value for quantity, value in output.values.items()}, output.arrays
 

@@ -1,7 +1,7 @@
 """What is stored of a job: what it was asked, and what it found."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from cbsflow.chemistry.molecule import Molecule
@@ -36,6 +36,13 @@ class JobSpec:
     molecule: Molecule | None
     estimate: ResourceEstimate
     checks: tuple[str, ...] = ()  # those that the state of an SCF job must pass
+    inputs: dict[str, list[str]] = field(default_factory=dict)  # the names of its further inputs
+
+    @property
+    def needs(self) -> list[str]:
+        """The names of the jobs that must have ended before this one starts."""
+        inputs = [name for names in self.inputs.values() for name in names]
+        return [self.parent, *inputs] if self.parent else inputs
 
 
 @dataclass(frozen=True)

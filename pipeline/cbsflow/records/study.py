@@ -65,6 +65,7 @@ class PointRecord:
     # A series has "stalled" if an element's basis is no larger than at the previous cardinal
     # number. This is then the text of `study.plan_record.lack_of_growth`, and otherwise empty.
     stalled: str = ""
+    inputs: list[str] = field(default_factory=list)  # the names of other jobs that its jobs need
 
     @property
     def label(self) -> str:
@@ -159,7 +160,7 @@ class PlanRecord:
         """For the name of each job, the label of the paper's job or first point that needs it."""
         labels = {name: label for label, name in self.paper_jobs.items()}
         for point in self.points:
-            for name in point.jobs.values():
+            for name in (*point.jobs.values(), *point.inputs):
                 if name not in labels:
                     labels[name] = point.label
         return labels

@@ -145,6 +145,8 @@ def _setting_phrases(
         yield text.cite("the spin-free X2C Hamiltonian", "x2c")
     if "fno" in keys:
         yield text.cite(f"frozen natural orbitals of occupation {keys['fno']:g} or more", "fno")
+    if "lno" in keys:
+        yield text.cite(f"local natural orbitals of occupation {keys['lno']:g} or more", "lno")
     if "pt2_max" in keys:
         yield f"selection until |E_PT2| < {keys['pt2_max']:g} Eh"
     if correction := str(keys.get("correction", "")):

@@ -18,11 +18,11 @@ class MissingJob(NamedTuple):
 
 
 def missing_jobs(plan: PlanRecord) -> list[MissingJob]:
-    """Return the jobs without a result, except those whose parent job has no result either."""
+    """Return the jobs without a result, except those that need another job without one."""
     users = plan.job_labels
     missing = {name: job for name in users if not (job := store.job_folder(name)).result()}
     return [
         MissingJob(name, users[name], job.why_no_result(), job.path / store.LOG, job.was_tried())
         for name, job in missing.items()
-        if job.spec().parent not in missing
+        if missing.keys().isdisjoint(job.spec().needs)
     ]

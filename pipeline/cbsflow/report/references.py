@@ -33,6 +33,7 @@ REFERENCES = {
     "174104 (2020).",
     "cabs": "T. B. Adler, G. Knizia and H.-J. Werner, J. Chem. Phys. 127, 221106 (2007).",
     "x2c": "W. Liu and D. Peng, J. Chem. Phys. 131, 031104 (2009).",
+    "lno": "Z. Rolik and M. Kállay, J. Chem. Phys. 135, 104111 (2011).",
     "fno": "A. G. Taube and R. J. Bartlett, Collect. Czech. Chem. Commun. 70, 837 (2005).",
     "counterpoise": "S. F. Boys and F. Bernardi, Mol. Phys. 19, 553 (1970).",
     "halkier": "A. Halkier, T. Helgaker, P. Jørgensen, W. Klopper and J. Olsen, Chem. Phys. Lett. "

@@ -36,6 +36,7 @@ def settings_in_effect(plan: PlanRecord, name: str) -> dict[str, Json]:
         "rohf_core": has_open_shell and has_core and keys["reference"] == "restricted",
         "mu_from": keys["correction"] != ON_TOP,
         "fno": bool(keys["fno"]),
+        "lno": bool(keys["lno"]),
         "spherical": bool(keys.get("spherical")),
     }
     if keys["reference"] is None:

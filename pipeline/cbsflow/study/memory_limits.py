@@ -11,6 +11,7 @@ from cbsflow.wording import memory
 
 # Finding a cheaper calculation means planning several, so only the first jobs get such advice.
 _MOST_JOBS_WITH_ADVICE = 20
+_LNO_TO_SUGGEST = 1e-5, 1e-4
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ def oversized_jobs(
 def _changes_that_would_fit(plan: Plan, point: Point, memory_mb: float) -> Iterator[str]:
     """Yield, in words, each change of the calculation with which all the point's jobs would fit.
 
-    The changes that are tried are fast integrals, the smaller bases of the same series, and MP2 in
-    place of coupled cluster.
+    The changes that are tried are fast integrals, the smaller bases of the same series, local
+    natural orbitals or a looser threshold for them, and MP2 in place of coupled cluster.
     """
     calculation = plan.calculations[point.calculation].model_copy(update={"mu": [point.mu]})
 
@@ -63,7 +64,7 @@ def _changes_that_would_fit(plan: Plan, point: Point, memory_mb: float) -> Itera
         changed = calculation.model_copy(update=changed_keys)
         try:
             (cheaper,) = points_of(plan.study, point.calculation, changed, point.system, cardinal)
-            fits = all(job.estimate.fixed_mb <= memory_mb for job in cheaper.jobs.values())
+            fits = all(job.estimate.fixed_mb <= memory_mb for job in cheaper.all_jobs.values())
         except ValueError:  # the changed calculation is not possible for this system
             return None
         return cheaper if fits else None
@@ -75,6 +76,11 @@ def _changes_that_would_fit(plan: Plan, point: Point, memory_mb: float) -> Itera
         if smaller := point_if_it_fits(cardinal, basis=series):
             yield f"the basis {smaller.molecule.basis_name}"
             break
-    is_coupled_cluster = calculation.method.startswith("ccsd")
-    if is_coupled_cluster and point_if_it_fits(point.cardinal, method="mp2", integrals=FAST):
+    if not calculation.method.startswith("ccsd"):
+        return
+    for lno in _LNO_TO_SUGGEST:
+        if point_if_it_fits(point.cardinal, lno=lno, fno=0.0):
+            yield f"lno: {lno:.0e}"
+            break
+    if point_if_it_fits(point.cardinal, method="mp2", integrals=FAST):
         yield "MP2 in this basis"

@@ -36,8 +36,8 @@ class Plan:
 
     @cached_property
     def jobs(self) -> dict[str, Job]:
-        """Every job by its name. Each comes after the job that it needs."""
-        jobs = {job.name: job for point in self.points for job in point.jobs.values()}
+        """Every job by its name. Each comes after the jobs that it needs."""
+        jobs = {name: job for point in self.points for name, job in point.all_jobs.items()}
         return jobs | {job.name: job for job in self.paper_jobs.values()}
 
     @property
@@ -53,7 +53,7 @@ class Plan:
 
     def first_points(self) -> dict[str, Point]:
         """Return the first point that needs each job. A paper's own jobs belong to no point."""
-        return {job.name: point for point in reversed(self.points) for job in point.jobs.values()}
+        return {name: point for point in reversed(self.points) for name in point.all_jobs}
 
     def with_target_points(
         self, target: str, calculations: Mapping[str, Calculation], points: Iterable[Point]

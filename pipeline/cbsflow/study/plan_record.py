@@ -109,12 +109,14 @@ def point_record(point: Point, no_growth: str = "") -> PointRecord:
         q.FROZEN_ORBITALS: point.frozen,
         q.CORRELATED_CORE: max(0, usual_core - point.frozen),
     }
+    jobs = {kind: job.name for kind, job in point.jobs.items()}
     return PointRecord(
         point.calculation,
         point.system,
         point.cardinal,
         point.mu,
         {quantity.name: value for quantity, value in known.items()},
-        {kind: job.name for kind, job in point.jobs.items()},
+        jobs,
         no_growth,
+        [name for name in point.all_jobs if name not in jobs.values()],
     )

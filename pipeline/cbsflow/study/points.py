@@ -81,5 +81,5 @@ def _make_jobs(calculation: Calculation, point: PointSetting) -> dict[str, Job]:
         else:
             starts_from = jobs[SCF.name]
         checks = state_checks(options, point) if isinstance(options, ScfOptions) else ()
-        jobs[method.name] = Job(method, options, starts_from, checks)
+        jobs[method.name] = method.split(Job(method, options, starts_from, checks))
     return jobs

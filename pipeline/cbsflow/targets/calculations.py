@@ -44,7 +44,7 @@ class TargetCalculations:
         """Return the jobs of a level by name, or None if the level cannot be computed."""
         with suppress(ValueError):
             points = self.points(quantity, level)
-            return {job.name: job for point in points for job in point.jobs.values()}
+            return {name: job for point in points for name, job in point.all_jobs.items()}
         return None
 
     def lack_of_growth(self, quantity: TargetQuantity, step: Step) -> str:

@@ -256,7 +256,7 @@ def _add(
     """Add points and their jobs to those that a round has collected."""
     for point in new:
         points[point.place] = point
-        jobs.update({job.name: job for job in point.jobs.values()})
+        jobs.update(point.all_jobs)
 
 
 def _not_among(jobs: Mapping[str, Job], others: Mapping[str, Job]) -> list[Job]:

@@ -37,7 +37,7 @@ class JobLabels:
             )
             return next(labels, "a job")  # a cluster's node has no plan, and so no label
         first = needed_by[0][1]
-        kind = next(kind for kind, job in first.jobs.items() if job.name == wildcards.job)
+        kind = first.all_jobs[wildcards.job].method.name
         systems = _first_few([point.system for _, point in needed_by])
         purposes = _first_few([_purpose(plan, point.calculation) for plan, point in needed_by])
         basis = first.molecule.basis_name
@@ -47,8 +47,8 @@ class JobLabels:
         for study, count in self._indexed.items():
             plan = study.plan
             for point in plan.points[count:]:
-                for job in point.jobs.values():
-                    self._points_of_job[job.name].append((plan, point))
+                for name in point.all_jobs:
+                    self._points_of_job[name].append((plan, point))
             self._indexed[study] = len(plan.points)
 
 

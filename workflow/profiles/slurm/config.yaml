@@ -11,6 +11,7 @@ group-components:
   quick0: 20
   quick1: 20
   quick2: 20
+  quick3: 20
 resources:
   serial: 1
 set-resource-scopes:

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from cbsflow.catalogue.costs import MB, Cost, JobToCost, size_of
 from cbsflow.catalogue.error_effects import ErrorEffect
-from cbsflow.catalogue.method import Method, PointResult
+from cbsflow.catalogue.job import Job
+from cbsflow.catalogue.method import CalculationRequest, Method, PointResult
+from cbsflow.catalogue.methods.local_cc import local_job
 from cbsflow.catalogue.options import SemicanonicalOptions, key
 from cbsflow.catalogue.quantities import (
     D1,
@@ -16,6 +19,7 @@ from cbsflow.catalogue.quantities import (
     E_MP2,
     E_PPL,
     E_TRIPLES,
+    OF_LOCAL_CC,
     T1,
     VIRTUALS_KEPT,
 )
@@ -30,7 +34,8 @@ from cbsflow.io.numbers import parse_number
 # DeYonker and Wilson (2012).
 _CLOSED_SHELL, _OPEN_SHELL, _TRANSITION_METAL = (0.02, 0.05), (0.045, 0.05), (0.05, 0.15)
 
-LARGEST_FNO = 1e-3
+LARGEST_FNO = LARGEST_LNO = 1e-3
+_LARGEST_TESTED_LNO = 1e-4
 _USUAL_FNO = 1e-5
 # What `fno` adds to the error bar of an energy difference at the usual threshold, in hartree. It
 # lies above the largest error that was measured, which is in docs/benchmarks.md.
@@ -83,12 +88,40 @@ def _fno_effect(threshold: float, mu: float) -> ErrorEffect:
     )
 
 
+def _parse_lno(word: str) -> float:
+    if not 0 <= parse_number(word) <= LARGEST_LNO:
+        raise ValueError(f"must be an occupation from 0 to {LARGEST_LNO:g}, such as 1e-5")
+    return parse_number(word)
+
+
+def _lno_effect(threshold: float, mu: float) -> ErrorEffect:
+    """Return what `lno` does to the error bar of a limit, beyond each energy's own error bar."""
+    return ErrorEffect("the data lack such a large lno" if threshold > _LARGEST_TESTED_LNO else "")
+
+
 @dataclass(frozen=True)
 class CoupledClusterOptions(SemicanonicalOptions):
     """The options of CCSD and CCSD(T)."""
 
     # The smallest occupation of the virtual natural orbitals that are kept; 0 keeps them all.
     fno: float = key(0.0, _parse_fno, error_bar=_fno_effect)
+    # The same for the local natural orbitals of each fragment; 0 means canonical coupled cluster.
+    lno: float = key(0.0, _parse_lno, error_bar=_lno_effect)
+
+    @property
+    def solver_arguments(self) -> dict[str, Any]:
+        arguments = super().solver_arguments
+        del arguments["lno"]
+        return arguments
+
+
+def _conflicts(options: CoupledClusterOptions, request: CalculationRequest) -> Iterator[str]:
+    if options.fno and options.lno:
+        yield "fno and lno both truncate the virtual orbitals; give only one of them"
+
+
+def _split(job: Job, triples: bool) -> Job:
+    return local_job(job, triples) if job.options.lno else job
 
 
 def _cost(job: JobToCost, triples: bool) -> list[Cost]:
@@ -162,10 +195,12 @@ CCSD = Method(
     version=1,
     rule="correlate",
     cost=partial(_cost, triples=False),
-    quantities=(E_CORR, T1, D1, E_MP2, E_PPL, E_FNO, VIRTUALS_KEPT),
+    quantities=(E_CORR, T1, D1, E_MP2, E_PPL, E_FNO, VIRTUALS_KEPT, *OF_LOCAL_CC),
     options=CoupledClusterOptions,
     solver="cbsflow.correlation.cc.solver:ccsd",
     products=Products.CUSP,
+    split=partial(_split, triples=False),
+    conflicts=_conflicts,
     warnings=_warnings,
     includes_mp2=True,
 )
@@ -176,4 +211,5 @@ CCSD_T = replace(
     cost=partial(_cost, triples=True),
     quantities=(*CCSD.quantities, E_TRIPLES),
     solver="cbsflow.correlation.cc.solver:ccsd_t",
+    split=partial(_split, triples=True),
 )

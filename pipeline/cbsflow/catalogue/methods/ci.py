@@ -11,6 +11,7 @@ from cbsflow.catalogue.options import CorrelatedOptions, key
 from cbsflow.chemistry.ci_size import bytes_per_determinant
 from cbsflow.chemistry.fitting import Products
 from cbsflow.chemistry.symmetry import MAX_IRREPS
+from cbsflow.io import store
 from cbsflow.io.values import at_least, positive
 
 MAX_FCI_DETERMINANTS = 3_000_000
@@ -159,6 +160,7 @@ FCI = Method(
     quantities=(q.E_CORR, q.S2, q.DETERMINANTS, q.STATE, q.ROOT, q.WARNING),
     options=CiOptions,
     runner="cbsflow.jobs.runners.ci:fci",
+    arrays=(store.DENSITY, store.WAVE_FUNCTION),
     products=Products.ANY,
     prepare=_prepare_fci,
     ignored_keys=("pt2_max", "pt2_error", "max_determinants", "seed"),

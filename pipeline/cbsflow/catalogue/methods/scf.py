@@ -18,6 +18,7 @@ from cbsflow.chemistry.elements import is_transition_metal
 from cbsflow.chemistry.fitting import DRAFT, FAST, INTEGRAL_CHOICES, Products
 from cbsflow.chemistry.system import Atom, System
 from cbsflow.chemistry.units import KCAL
+from cbsflow.io import store
 from cbsflow.io.values import one_of
 from cbsflow.records.job import Json
 
@@ -327,6 +328,7 @@ SCF = Method(
     role=Role.REFERENCE,
     options=ScfOptions,
     runner="cbsflow.jobs.runners.single_reference:scf",
+    arrays=(store.ORBITALS,),
     prepare=_prepare,
     conflicts=_conflicts,
     warnings=_warnings,

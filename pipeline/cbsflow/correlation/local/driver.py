@@ -10,18 +10,18 @@ from cbsflow.chemistry import local_settings
 from cbsflow.correlation.local import integrals
 from cbsflow.correlation.local.fragment import Fragment
 from cbsflow.correlation.local.natural_orbitals import find_fragments
-from cbsflow.correlation.local.solver import Shares, solve_fragment
+from cbsflow.correlation.local.shares import Shares
+from cbsflow.correlation.local.solver import solve_fragment
+from cbsflow.integrals.compression import compressed
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import thread_pool
 from cbsflow.scf.reference import Reference
 
 log = logging.getLogger(__name__)
 
-_SINGLE_PRECISION_FROM = 1e-7  # the smallest threshold for which single precision is enough
-
 
 def _precision(threshold: float) -> type:
-    return np.float32 if threshold >= _SINGLE_PRECISION_FROM else np.float64
+    return np.float32 if local_settings.has_single_precision(threshold) else np.float64
 
 
 def fragments_of(
@@ -37,7 +37,7 @@ def fragments_of(
     source = integrals.molecular_factors(reference.mol, reference.mu, choice, threshold, scratch)
     factors = [source.transformed(*s.ov, _precision(threshold)) for s in spaces]
     del source
-    factors = integrals.compressed(factors, local_settings.compression(threshold), scratch)
+    factors = compressed(factors, local_settings.compression(threshold), scratch)
     with thread_pool(threads) as parallel:
         return find_fragments(reference.mol, spaces, factors, threshold, parallel)
 

@@ -6,9 +6,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 import scipy.linalg
 
+from cbsflow.chemistry.local_settings import work
+
 # Occupations with a smaller relative difference are kept or dropped together. Otherwise rounding
 # would decide which of two degenerate orbitals is kept.
 _DEGENERATE = 1e-3
+SAME_LABEL = 1e-6  # hartree; the labels of equivalent fragments agree to this
+_WORK_FOR_INTEGRALS = 3e9  # about what any fragment needs, in the unit of `work`
 
 
 def count_above(occupations: np.ndarray, threshold: float) -> int:
@@ -70,6 +74,18 @@ class Fragment:
         """Return the most occupied, and the most virtual, orbitals that either spin has."""
         occupied, virtual = zip(*(spin.counts(threshold) for spin in self.spins), strict=True)
         return max(occupied), max(virtual)
+
+
+def in_batches(fragments: Sequence[Fragment], count: int, threshold: float) -> list[list[Fragment]]:
+    """Divide the fragments into `count` batches of about equal work, the largest ones first."""
+
+    def work_of(fragment: Fragment) -> float:
+        return _WORK_FOR_INTEGRALS + work(*fragment.size(threshold))
+
+    batches: list[list[Fragment]] = [[] for _ in range(count)]
+    for fragment in sorted(fragments, key=work_of, reverse=True):
+        min(batches, key=lambda batch: sum(map(work_of, batch))).append(fragment)
+    return batches
 
 
 def as_arrays(fragments: Sequence[Fragment]) -> dict[str, np.ndarray]:

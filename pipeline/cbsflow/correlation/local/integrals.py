@@ -2,16 +2,15 @@
 
 A small molecule's factors are made once, in all its correlated orbitals, and each fragment takes
 its part of them. In a large molecule each fragment computes its own, with only the basis and
-fitting functions near it. Either way they are then compressed, as natural auxiliary functions are
-(Kállay, J. Chem. Phys. 141, 244113, 2014). These approximations shrink with the threshold `lno`.
-Most of their error cancels, since the same factors give the share of MP2 that is subtracted.
+fitting functions near it. Either way they are then compressed. These approximations shrink with
+the threshold `lno`. Most of their error cancels, since the same factors give the share of MP2 that
+is subtracted.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import DTypeLike
 from pyscf import gto
 
@@ -22,6 +21,7 @@ from cbsflow.chemistry.small_fitting_sets import draft_shells
 from cbsflow.correlation.cc.factors import SpinFactors
 from cbsflow.correlation.local.fragment import Fragment
 from cbsflow.integrals.choice import screened_integrals, two_electron_integrals
+from cbsflow.integrals.compression import compressed
 from cbsflow.integrals.mole import centres, fitting_mole, point_group, with_shells
 from cbsflow.integrals.protocol import Factors
 from cbsflow.integrals.scratch import Scratch, blocks
@@ -45,26 +45,6 @@ def molecular_factors(
     else:
         integrals = two_electron_integrals(mol, mu, Products.CUSP, choice, scratch)
     return integrals.factorised(_CHOLESKY_THRESHOLD)
-
-
-def compressed(factors: Sequence[Any], threshold: float, scratch: Scratch) -> list[Any]:
-    """Keep the combinations of factors [p, Q, q] whose eigenvalue of (pq|rs) is above `threshold`.
-
-    `factors` holds an array for each spin. In the result, the eigenvalues rise with Q.
-    """
-    rank, dtype = factors[0].shape[1], factors[0].dtype
-    gram = np.zeros((rank, rank))
-    for of_spin in factors:
-        for part in blocks(len(of_spin), rank * of_spin.shape[2]):
-            columns = of_spin[part].transpose(1, 0, 2).reshape(rank, -1)
-            gram += columns @ columns.T
-    values, vectors = scipy.linalg.eigh((gram / len(factors)).astype(dtype), driver="evd")
-    directions = np.ascontiguousarray(vectors[:, values > min(threshold, values[-1] / 2)].T)
-    results = [scratch.empty((len(b), len(directions), b.shape[2]), dtype) for b in factors]
-    for of_spin, result in zip(factors, results, strict=True):
-        for part in blocks(len(of_spin), rank * of_spin.shape[2]):
-            result[part] = directions @ of_spin[part]
-    return results
 
 
 def rotated(factors: Any, rotation: np.ndarray) -> np.ndarray:

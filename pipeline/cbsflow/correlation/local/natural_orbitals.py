@@ -18,7 +18,7 @@ import scipy.linalg
 from pyscf import gto
 from scipy.optimize import linear_sum_assignment
 
-from cbsflow.correlation.local.fragment import Fragment, NaturalOrbitals, count_above
+from cbsflow.correlation.local.fragment import SAME_LABEL, Fragment, NaturalOrbitals, count_above
 from cbsflow.correlation.local.localisation import localise
 from cbsflow.integrals.scratch import SMALL_BLOCKS, blocks
 from cbsflow.numerics.threads import Parallel
@@ -28,9 +28,9 @@ log = logging.getLogger(__name__)
 
 OCCUPIED_RATIO = 10  # an occupied orbital must reach this multiple of the threshold
 _SAME_SHAPE = 0.5  # an α and a β orbital share a fragment if their overlap is larger than this
-# Two fragments are equivalent if their energies F_II, and their second-order energies, agree to
-# these tolerances in hartree. If they agree by chance, so do their shares, to about the second.
-_SAME_LEVEL, _SAME_ENERGY = 2e-5, 1e-6
+# Two fragments are equivalent if they have the same label and size, and their energies F_II agree
+# to this tolerance in hartree. If all these agree by chance, so do their shares.
+_SAME_LEVEL = 2e-5
 
 # The localised orbital [i] of each spin, in the canonical ones. None if that spin has none.
 Centre = Sequence[np.ndarray | None]
@@ -194,7 +194,7 @@ def _without_equivalent(fragments: Sequence[Fragment], threshold: float) -> list
     """
 
     def are_equivalent(one: Fragment, other: Fragment) -> bool:
-        return abs(one.label - other.label) < _SAME_ENERGY and all(
+        return abs(one.label - other.label) < SAME_LABEL and all(
             a.counts(threshold) == b.counts(threshold)
             and a.has_localised_orbital == b.has_localised_orbital
             and (not a.has_localised_orbital or abs(a.fock[0, 0] - b.fock[0, 0]) < _SAME_LEVEL)

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,23 +11,15 @@ from cbsflow.chemistry import local_settings
 from cbsflow.correlation.cc.equations import Amplitudes, CcsdEquations
 from cbsflow.correlation.cc.iteration import solve_amplitudes
 from cbsflow.correlation.local.fragment import Fragment
-from cbsflow.correlation.local.integrals import compressed, rotated, spin_factors
+from cbsflow.correlation.local.integrals import rotated, spin_factors
+from cbsflow.correlation.local.shares import Shares
+from cbsflow.integrals.compression import compressed
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import Parallel
 
 log = logging.getLogger(__name__)
 
 _WEAK_LADDERS_FROM = 30  # virtual orbitals; with fewer, keeping the weak ladders saves nothing
-
-
-class Shares(NamedTuple):
-    """What one fragment gives at one threshold. Energies are in hartree."""
-
-    mp2: float = 0.0
-    ccsd: float = 0.0
-    triples: float = 0.0
-    singles_squared: float = 0.0  # Σ_a t(I, a)², averaged over the spins
-    d1: float = 0.0  # the largest singular value of all the fragment's singles
 
 
 def solve_fragment(

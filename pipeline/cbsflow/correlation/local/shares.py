@@ -1,0 +1,46 @@
+"""The fragments' shares of the correlation energy, and their sum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cbsflow.catalogue import quantities as q
+from cbsflow.chemistry.local_error import error_from_steps, scatter_of
+
+
+class Shares(NamedTuple):
+    """What one fragment gives at one threshold. Energies are in hartree."""
+
+    mp2: float = 0.0
+    ccsd: float = 0.0
+    triples: float = 0.0
+    singles_squared: float = 0.0  # Σ_a t(I, a)², averaged over the spins
+    d1: float = 0.0  # the largest singular value of all the fragment's singles
+
+
+def local_values(
+    e_mp2: float, shares: np.ndarray, copies: np.ndarray, electrons: int, with_triples: bool
+) -> q.Values:
+    """Return the correlation energy in hartree, its parts, its error bar and the diagnostics.
+
+    `shares` is [fragment, threshold, field of `Shares`], at the three `local_settings.thresholds`.
+    Each fragment counts as often as `copies` says. `electrons` is the number that are correlated.
+    """
+    mp2, ccsd, triples, singles_squared, d1 = shares.transpose(2, 0, 1)
+    beyond_mp2 = ccsd - mp2 + triples
+    steps = beyond_mp2[:, :-1] - beyond_mp2[:, 1:]
+    (step, earlier_step), scatter = copies @ steps, scatter_of(steps, copies)
+    values = {
+        q.E_CORR: e_mp2 + copies @ beyond_mp2[:, 0],
+        q.E_MP2: e_mp2,
+        q.E_LNO_STEP: step,
+        q.E_LNO_EARLIER_STEP: earlier_step,
+        q.LNO_SCATTER: scatter,
+        q.E_UNCERTAINTY: np.hypot(scatter, error_from_steps(step, earlier_step)),
+        q.FRAGMENTS: len(copies),
+        q.T1: np.sqrt(copies @ singles_squared[:, 0] / electrons),
+        q.D1: d1[:, 0].max(initial=0),
+    }
+    if with_triples:
+        values[q.E_TRIPLES] = copies @ triples[:, 0]
+    return {quantity: float(value) for quantity, value in values.items()}
