@@ -79,8 +79,6 @@ def fitted(single: float, double: float):
     yield "exchange, double", exchange / double, lambda: integrals.jk([occupied], with_j=False)
     ideal = 2 * rank * o * n * (n + v) / double + rank * o * (o + 1) * v**2 / single
     yield "MP2 with its transformation", ideal, lambda: mp2(reference, integrals, FROZEN)
-    single_factors = integrals.to_single_precision()
-    yield "exchange, single", exchange / single, lambda: single_factors.jk([occupied], with_j=False)
 
 
 def main() -> None:

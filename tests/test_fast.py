@@ -13,8 +13,6 @@ import cbsflow
 from cbsflow.chemistry import fitting
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.integrals.exact import ExactIntegrals
-from cbsflow.integrals.fitted import FittedIntegrals
-from cbsflow.integrals.mole import centres, point_group
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import thread_pool
 from cbsflow.scf import solver
@@ -74,20 +72,6 @@ def test_a_diffuse_basis_does_not_stall_a_fast_scf(caplog):
     with caplog.at_level(logging.INFO, "cbsflow"):
         solver.run_scf(mol, integrals="fast")
     assert 0 < caplog.text.count("SCF cycle") < 15
-
-
-@pytest.mark.parametrize("block_bytes", [2**25, 2**15])
-def test_single_precision_gives_the_j_and_k_of_double(monkeypatch, block_bytes):
-    """It takes several calls, because each J is built from the change since the previous one."""
-    monkeypatch.setattr("cbsflow.integrals.scratch.BLOCK_BYTES", block_bytes)
-    mol, random = mole(PEROXIDE, "cc-pvdz"), np.random.default_rng(0)
-    fit = fitting.make_fit(centres(mol), point_group(mol), math.inf, fitting.Products.OCCUPIED_ANY)
-    double = FittedIntegrals(mol, fit, Scratch(500))
-    single = FittedIntegrals(mol, fit, Scratch(500)).to_single_precision()
-    for _ in range(3):
-        occupied = list(random.normal(0, 0.2, (2, mol.nao, 4)))
-        for ours, expected in zip(single.jk(occupied), double.jk(occupied), strict=True):
-            assert ours == pytest.approx(expected, abs=2e-5)
 
 
 def test_supermatrices_give_pyscfs_j_and_k():

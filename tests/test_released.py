@@ -159,7 +159,8 @@ UNNAMED_DEFAULTS = {
         **{"relativity": "none", "state": ""},
     },
     "mp2": _SEMICANONICAL,
-    **dict.fromkeys(("ccsd", "ccsd(t)"), _SEMICANONICAL | {"fno": 0.0}),
+    **dict.fromkeys(("ccsd", "ccsd(t)"), _SEMICANONICAL | {"fno": 0.0, "lno": 0.0}),
+    **dict.fromkeys(("lno-orbitals", "lno-fragments", "lno-cc"), _SEMICANONICAL),
     **dict.fromkeys(("fci", "cipsi"), _CORE | {"irrep": "", "roots": 1}),
     **dict.fromkeys(("drpa", "rpax-so2", "cabs", "coalescence", "rounds"), _CORE),
     "correction": _CORE | {"root": 1},
@@ -171,6 +172,7 @@ DEFAULTS_OF_KEYS = {
     **{"functional": "srpbe", "reference": None, "integrals": "fitted", "relativity": "none"},
     **{"rohf_core": "restricted", "fno": 0.0, "cabs": False, "correction": "none", "mu_from": "hf"},
     **{"pt2_max": 1e-3, "pt2_error": 2e-5, "max_determinants": 2_000_000, "seed": 0},
+    "lno": 0.0,
 }
 
 

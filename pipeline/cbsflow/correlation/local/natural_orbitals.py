@@ -27,6 +27,9 @@ from cbsflow.scf.reference import OrbitalSpace
 log = logging.getLogger(__name__)
 
 OCCUPIED_RATIO = 10  # an occupied orbital must reach this multiple of the threshold
+# Symmetry can keep an orbital out of the first-order amplitudes, but not out of coupled cluster. So
+# every orbital has at least this weight, and a smaller threshold gives the canonical energy.
+_LEAST_WEIGHT = 2e-9
 _SAME_SHAPE = 0.5  # an α and a β orbital share a fragment if their overlap is larger than this
 # Two fragments are equivalent if they have the same label and size, and their energies F_II agree
 # to this tolerance in hartree. If all these agree by chance, so do their shares.
@@ -170,6 +173,7 @@ def _natural_orbitals(
 
     def kept(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights, vectors = (array[..., ::-1] for array in np.linalg.eigh(density))
+        weights = np.maximum(weights, _LEAST_WEIGHT)
         count = count_above(weights, threshold)
         return weights[:count], vectors[:, :count]
 
