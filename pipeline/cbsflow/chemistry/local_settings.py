@@ -26,12 +26,12 @@ def has_local_fit(functions: int, threshold: float, choice: str) -> bool:
 
 def compression(threshold: float) -> float:
     """Return the largest eigenvalue of a fragment's matrix (pq|rs) that is dropped, in hartree."""
-    return min(max(30 * threshold, 1e-7), 3e-3)
+    return min(max(100 * threshold, 1e-7), 3e-3)
 
 
 def last_step(threshold: float) -> float:
     """Return the norm of the step at which a fragment's amplitudes have converged."""
-    return max(0.3 * math.sqrt(threshold), 1e-7)
+    return max(0.2 * math.sqrt(threshold), 1e-7)
 
 
 def quadrature_points(threshold: float) -> int:

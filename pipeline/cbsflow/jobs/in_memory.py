@@ -7,6 +7,7 @@ from typing import Any
 from pyscf import gto, lib
 
 from cbsflow.catalogue.job import Job, with_all_they_need
+from cbsflow.catalogue.method import Role
 from cbsflow.chemistry.molecule import Molecule
 from cbsflow.errors import InputError
 from cbsflow.integrals.cache import IntegralCache
@@ -31,8 +32,8 @@ def compute_in_memory(jobs: Mapping[str, Job], mol: gto.Mole) -> dict[str, dict[
     tasks: dict[str, _MemoryTask] = {}
     with blas_threads_for(mol.nao):
         for name, job in with_all_they_need(jobs.values()).items():
-            if job.parent and not job.method.solver:
-                cache.clear()  # only a solver reuses the SCF's integrals; others need the memory
+            if job.parent and not (job.method.solver or job.method.role is Role.PART):
+                cache.clear()  # it does not reuse earlier integrals, and needs their memory
             task = tasks[name] = _MemoryTask(job, mol, resources, tasks)
             for check in job.checks:
                 if problem := state_problem(task, check):

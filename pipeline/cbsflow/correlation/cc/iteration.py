@@ -26,7 +26,8 @@ CHECKPOINT_SECONDS = 30.0
 _DIVERGED = 1e3  # a step with this norm ends the attempt
 _NEARLY_CONVERGED = 3e-4  # the weak ladders are updated only after a step of a smaller norm
 # Once an update of the weak ladders changes the step by less than this norm, they are final. That
-# they come from slightly earlier amplitudes then moves the energy by under 1e-6 Eh.
+# they come from slightly earlier amplitudes then moves the energy by under 1e-6 Eh. With a loose
+# tolerance on the amplitudes, both of these norms grow with it.
 _SMALL_LADDER_CHANGE = 1.2e-4
 # A checkpoint's fingerprint is the product of the first-order amplitudes with this irregular
 # vector, so it changes if an orbital changes sign.
@@ -160,14 +161,16 @@ def solve_amplitudes(
     fingerprint = np.array([first.size, _dot(first, np.resize(_PROBE, first.size))])
     vector = _starting_vector(checkpoint, fingerprint, first)
     saved_at = time.monotonic()
+    nearly_converged = max(_NEARLY_CONVERGED, 10 * tolerance)
+    small_change = max(_SMALL_LADDER_CHANGE, 4 * tolerance)
     for shift, cycles in ((0.0, CYCLES), (LEVEL_SHIFT, DAMPED_CYCLES)):
         diis, norm = AmplitudeDiis(first, scratch), math.inf
         ladder_change = 0.0  # how much the last update of the weak ladders changed the step
         for cycle in range(1, cycles + 1):
             with np.errstate(over="ignore", invalid="ignore"):
                 t = packing.unpack(vector)
-                update_is_due = ladder_change > _SMALL_LADDER_CHANGE and norm < min(
-                    _NEARLY_CONVERGED, ladder_change / 2
+                update_is_due = ladder_change > small_change and norm < min(
+                    nearly_converged, ladder_change / 2
                 )
                 if reuse_weak_ladders and (cycle == 1 or update_is_due):
                     change = _update_weak_ladders(equations, t, packing) / -(gaps + shift)
@@ -184,7 +187,7 @@ def solve_amplitudes(
             if checkpoint and time.monotonic() - saved_at > CHECKPOINT_SECONDS:
                 write_arrays(checkpoint, fingerprint=fingerprint, amplitudes=vector)
                 saved_at = time.monotonic()
-            if norm < tolerance and ladder_change <= _SMALL_LADDER_CHANGE:
+            if norm < tolerance and ladder_change <= small_change:
                 return packing.unpack(vector)
         if not may_damp:
             raise SlowConvergenceError("the coupled-cluster equations converge slowly")

@@ -12,6 +12,7 @@ from cbsflow.correlation.local.fragment import Fragment
 from cbsflow.correlation.local.natural_orbitals import find_fragments
 from cbsflow.correlation.local.shares import Shares
 from cbsflow.correlation.local.solver import solve_fragment
+from cbsflow.integrals.cache import IntegralCache
 from cbsflow.integrals.compression import compressed
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.numerics.threads import thread_pool
@@ -25,19 +26,28 @@ def _precision(threshold: float) -> type:
 
 
 def fragments_of(
-    reference: Reference, frozen: int, threshold: float, choice: str, scratch: Scratch, threads: int
+    reference: Reference,
+    frozen: int,
+    threshold: float,
+    choice: str,
+    scratch: Scratch,
+    threads: int = 1,
+    cache: IntegralCache | None = None,
 ) -> list[Fragment]:
     """Return the distinct fragments of a determinant, whose first `frozen` orbitals are its core.
 
-    `choice` is the study's value of `integrals`.
+    `choice` is the study's value of `integrals`. A small molecule's integrals are left in `cache`.
     """
     spaces = reference.spaces(frozen)
     for space in spaces:
         space.require_gap()
-    source = integrals.molecular_factors(reference.mol, reference.mu, choice, threshold, scratch)
+    source = integrals.molecular_factors(reference, choice, threshold, scratch, cache)
     factors = [source.transformed(*s.ov, _precision(threshold)) for s in spaces]
     del source
-    factors = compressed(factors, local_settings.compression(threshold), scratch)
+    if local_settings.has_local_fit(reference.mol.nao, threshold, choice):
+        if cache:
+            cache.clear()
+        factors = compressed(factors, local_settings.compression(threshold), scratch)
     with thread_pool(threads) as parallel:
         return find_fragments(reference.mol, spaces, factors, threshold, parallel)
 
@@ -50,7 +60,8 @@ def solve_fragments(
     with_triples: bool,
     choice: str,
     scratch: Scratch,
-    threads: int,
+    threads: int = 1,
+    cache: IntegralCache | None = None,
 ) -> Iterator[list[Shares]]:
     """Yield the shares of each fragment in turn, at each of the rising `thresholds`."""
     mol, mu, threshold = reference.mol, reference.mu, thresholds[0]
@@ -59,7 +70,7 @@ def solve_fragments(
         factors_of = integrals.from_nearby_atoms(mol, mu, threshold, dtype, scratch)
     else:
         factors_of = integrals.from_whole_molecule(
-            integrals.molecular_factors(mol, mu, choice, threshold, scratch),
+            integrals.molecular_factors(reference, choice, threshold, scratch, cache),
             reference.spaces(frozen),
             mol.intor_symmetric("int1e_ovlp"),
             *(threshold, dtype, scratch),

@@ -20,12 +20,13 @@ from cbsflow.chemistry.linear_dependence import DROPPED_BELOW
 from cbsflow.chemistry.small_fitting_sets import draft_shells
 from cbsflow.correlation.cc.factors import SpinFactors
 from cbsflow.correlation.local.fragment import Fragment
+from cbsflow.integrals.cache import IntegralCache
 from cbsflow.integrals.choice import screened_integrals, two_electron_integrals
 from cbsflow.integrals.compression import compressed
 from cbsflow.integrals.mole import centres, fitting_mole, point_group, with_shells
 from cbsflow.integrals.protocol import Factors
 from cbsflow.integrals.scratch import Scratch, blocks
-from cbsflow.scf.reference import OrbitalSpace
+from cbsflow.scf.reference import OrbitalSpace, Reference
 
 _CHOLESKY_THRESHOLD = 1e-7  # hartree, for exact integrals
 # An atom's weight in a fragment, as a multiple of the threshold, decides what it has there: its
@@ -37,13 +38,19 @@ FragmentFactors = Callable[[Fragment], list[Any]]
 
 
 def molecular_factors(
-    mol: gto.Mole, mu: float, choice: str, threshold: float, scratch: Scratch
+    reference: Reference,
+    choice: str,
+    threshold: float,
+    scratch: Scratch,
+    cache: IntegralCache | None,
 ) -> Factors:
     """Return the factors over basis functions. `choice` is the study's value of `integrals`."""
+    products = Products.CUSP
     if local_settings.has_small_fitting_set(threshold, choice):
-        integrals = two_electron_integrals(mol, mu, Products.OCCUPIED_ANY, FAST, scratch)
-    else:
-        integrals = two_electron_integrals(mol, mu, Products.CUSP, choice, scratch)
+        products, choice = Products.OCCUPIED_ANY, FAST
+    integrals = two_electron_integrals(
+        reference.mol, reference.mu, products, choice, scratch, cache
+    )
     return integrals.factorised(_CHOLESKY_THRESHOLD)
 
 

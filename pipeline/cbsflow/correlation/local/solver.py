@@ -2,13 +2,14 @@
 
 import logging
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cbsflow.chemistry import local_settings
 from cbsflow.correlation.cc.equations import Amplitudes, CcsdEquations
+from cbsflow.correlation.cc.factors import SpinFactors
 from cbsflow.correlation.cc.iteration import solve_amplitudes
 from cbsflow.correlation.local.fragment import Fragment
 from cbsflow.correlation.local.integrals import rotated, spin_factors
@@ -32,34 +33,26 @@ def solve_fragment(
 ) -> list[Shares]:
     """Return the fragment's shares at each of the rising `thresholds`.
 
-    `factors` holds B [p, Q, q] among its natural orbitals, for each spin. Each threshold keeps a
-    part of the orbitals of the one before, and starts from its factors and amplitudes.
+    `factors` holds B [p, Q, q] among its natural orbitals, for each spin. The loosest threshold is
+    solved first. What its amplitudes add to the first-order ones is the start for the next.
     """
-    shares, t = [], None
-    previous = [np.eye(len(spin.fock)) for spin in fragment.spins]
-    for threshold in thresholds:
-        counts = [spin.counts(threshold) for spin in fragment.spins]
-        if not any(o * v for o, v in counts):
-            shares.append(Shares())
-            continue
-        orbitals = [spin.semicanonical(threshold) for spin in fragment.spins]
-        changes = [old.T @ new for old, new in zip(previous, orbitals, strict=True)]
-        factors = list(map(rotated, factors, changes))
-        factors = compressed(factors, local_settings.compression(threshold), Scratch(math.inf))
-        spins, localised = [], []
-        for spin, b, c, (o, _) in zip(fragment.spins, factors, orbitals, counts, strict=True):
-            spins.append(spin_factors(b, c.T @ spin.fock @ c, o))
-            localised.append(c[0, :o] if spin.has_localised_orbital else np.zeros(o))
+    stages = list(_stages(fragment, factors, thresholds))
+    shares = [Shares()] * (len(thresholds) - len(stages))
+    beyond_first_order, previous = None, []
+    while stages:
+        threshold, orbitals, spins, localised = stages.pop()
         equations = CcsdEquations(spins, parallel)
-        first_order = equations.first_order(equations.denominators())
+        start = first_order = equations.first_order(equations.denominators())
         mp2 = _energy_share(equations, first_order.singles, first_order.doubles, localised)
-        start = _projected(t, equations, changes) if t else first_order
-        del first_order
+        if beyond_first_order:
+            changes = [old.T @ new for old, new in zip(previous, orbitals, strict=True)]
+            start = _combined(np.add, start, _projected(beyond_first_order, equations, changes))
         reuse_weak_ladders = spins[0].v >= _WEAK_LADDERS_FROM
         step = local_settings.last_step(threshold)
         t = solve_amplitudes(equations, start, step, scratch, reuse_weak_ladders)
-        del start
-        equations.weak_ladders = []
+        beyond_first_order = _combined(np.subtract, t, first_order) if stages else None
+        previous, equations.weak_ladders = orbitals, []
+        del start, first_order
         ccsd, triples = _energy_share(equations, t.singles, equations.tau(t), localised), 0.0
         if with_triples:
             from cbsflow.correlation.local.triples import triples_share  # imports Numba
@@ -70,9 +63,42 @@ def solve_fragment(
             triples = triples_share(equations, t, localised, points, scratch)
         squares = [np.sum((u @ t1) ** 2) for u, t1 in zip(localised, t.singles, strict=True)]
         d1 = max(np.linalg.norm(t1, 2) for t1 in t.singles if t1.size)
-        shares.append(Shares(mp2, ccsd, triples, float(np.mean(squares)), float(d1)))
-        previous = orbitals
+        shares.insert(0, Shares(mp2, ccsd, triples, float(np.mean(squares)), float(d1)))
     return shares
+
+
+class _Stage(NamedTuple):
+    """The fragment at one threshold. The lists have an entry for each spin."""
+
+    threshold: float
+    orbitals: list[np.ndarray]  # the semicanonical ones, as [natural orbital, new orbital]
+    spins: list[SpinFactors]
+    localised: list[np.ndarray]  # the localised orbital [i], or zeros
+
+
+def _stages(
+    fragment: Fragment, factors: Sequence[Any], thresholds: Sequence[float]
+) -> Iterator[_Stage]:
+    """Yield the fragment at each of the rising `thresholds`, for as long as it has excitations."""
+    previous = [np.eye(len(spin.fock)) for spin in fragment.spins]
+    for threshold in thresholds:
+        counts = [spin.counts(threshold) for spin in fragment.spins]
+        if not any(o * v for o, v in counts):
+            return
+        orbitals = [spin.semicanonical(threshold) for spin in fragment.spins]
+        changes = [old.T @ new for old, new in zip(previous, orbitals, strict=True)]
+        factors = list(map(rotated, factors, changes))
+        factors = compressed(factors, local_settings.compression(threshold), Scratch(math.inf))
+        stage, previous = _Stage(threshold, orbitals, [], []), orbitals
+        for spin, b, c, (o, _) in zip(fragment.spins, factors, orbitals, counts, strict=True):
+            stage.spins.append(spin_factors(b, c.T @ spin.fock @ c, o))
+            stage.localised.append(c[0, :o] if spin.has_localised_orbital else np.zeros(o))
+        yield stage
+
+
+def _combined(operation: np.ufunc, one: Amplitudes, other: Amplitudes) -> Amplitudes:
+    singles, doubles = (list(map(operation, *arrays)) for arrays in zip(one, other, strict=True))
+    return Amplitudes(singles, doubles)
 
 
 def _energy_share(

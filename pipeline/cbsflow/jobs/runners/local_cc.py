@@ -57,6 +57,7 @@ def orbitals(task: Task) -> JobOutput:
         task.scf.options.integrals,
         Scratch(resources.integrals_mb),
         resources.threads,
+        resources.integral_cache,
     )
     return JobOutput(_identities(fragments), {store.FRAGMENTS: as_arrays(fragments)})
 
@@ -82,6 +83,7 @@ def batch(task: Task) -> JobOutput:
             task.scf.options.integrals,
             Scratch(resources.integrals_mb),
             resources.threads,
+            resources.integral_cache,
         ):
             shares.append(of_fragment)
             if resources.checkpoint:
