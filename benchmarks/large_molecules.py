@@ -106,15 +106,17 @@ def local(name: str, atoms: str, arguments: argparse.Namespace) -> None:
 def study(name: str, atoms: str, arguments: argparse.Namespace) -> None:
     """All the jobs of a study, each beside its estimate. The CPU time includes Snakemake's."""
     keys = arguments.keys or f"method: ccsd(t), lno: {arguments.lno:g}"
-    with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "study.yaml").write_text(
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = arguments.keep / name if arguments.keep else Path(temporary)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "study.yaml").write_text(
             f'systems: {{{name}: {{atoms: "{atoms}"}}}}\n'
             f"calculations: {{c: {{basis: {arguments.basis or 'cc-pVDZ'}, {keys}}}}}\n"
         )
         command = ["-m", "cbsflow", "run", "study.yaml", "--cores", str(arguments.cores)]
-        run = measure([sys.executable, *command], cwd=Path(folder))
-        compare(Path(folder) / "results")
-        print((Path(folder) / "results/study/energies.csv").read_text())
+        run = measure([sys.executable, *command], cwd=folder)
+        compare(folder / "results")
+        print((folder / "results/study/energies.csv").read_text())
     print(f"{name}: {run.cpu:.0f} s CPU, {run.wall:.0f} s wall, {run.peak_mb:.0f} MB", flush=True)
 
 
@@ -131,6 +133,7 @@ def main() -> None:
     parser.add_argument("--basis")
     parser.add_argument("--lno", type=float, default=1e-5)
     parser.add_argument("--keys", help="those of the study's calculation, other than its basis")
+    parser.add_argument("--keep", type=Path, help="a folder for the studies, to add to them later")
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
