@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from pyscf import fci, gto
 
 from cbsflow.jobs.resources import WRAPPER_MB
 from cbsflow.workflow.slurm_limits import minutes_in
@@ -119,6 +120,19 @@ def test_energies_equal_a_local_runs_though_a_job_is_killed(project, tmp_path):
     local.run()
     ours, theirs = (p.table("energies.csv")["e_total"].tolist() for p in (project, local))
     assert ours == pytest.approx(theirs, abs=1e-10)
+
+
+def test_local_coupled_cluster_runs_on_the_nodes(project):
+    """For two electrons, CCSD is full CI, which PySCF computes here."""
+    project.write("""
+systems: {H2: {atoms: H 0 0 0; H 0 0 0.7414}}
+calculations: {c: {method: ccsd, basis: cc-pVDZ, lno: 1e-7}}
+""")
+    project.call(*RUN, *WITHOUT_ACCOUNTING)
+    assert {job.state for job in submissions(project)} == {"COMPLETED"}
+    mf = gto.M(atom="H 0 0 0; H 0 0 0.7414", basis="cc-pVDZ", verbose=0).RHF().run()
+    energy = project.table("energies.csv")["e_total"][0]
+    assert energy == pytest.approx(fci.FCI(mf).kernel()[0], abs=2e-5)
 
 
 def test_a_job_that_is_killed_for_time_gets_more(project, tmp_path):
