@@ -1,7 +1,8 @@
 """Compute the fragments' shares of CCSD(T), into data/fragments.csv. It goes on where it stopped.
 
-Each row is one fragment. It has what CCSD and (T) add to the share of MP2, in microhartree, at the
-threshold `lno` and at the two looser ones. The SCF uses `fast` integrals.
+Each row is one fragment. It has the share of MP2, and what CCSD and (T) add to it, in microhartree,
+at the threshold `lno` and at the two looser ones. `dropped` is its dropped occupation, in millionths.
+The SCF uses `fast` integrals.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from cbsflow.catalogue.methods.scf import ScfOptions
 from cbsflow.chemistry.fitting import FAST, FITTED
 from cbsflow.chemistry.local_settings import thresholds
 from cbsflow.correlation.local.driver import fragments_of, solve_fragments
+from cbsflow.integrals.cache import IntegralCache
 from cbsflow.integrals.scratch import Scratch
 from cbsflow.scf.core import with_core_first
 from cbsflow.scf.reference import Reference
@@ -24,7 +26,7 @@ from cbsflow.state.selection import StateChooser
 from cbsflow.state.small_basis import usual_frozen_orbitals
 
 TABLE = DATA / "fragments.csv"
-SHARES = [f"{part}_{k}" for k in range(3) for part in ("ccsd", "triples")]
+SHARES = [f"{part}_{k}" for k in range(3) for part in ("mp2", "ccsd", "triples")]
 
 
 def reference_of(mol: gto.Mole) -> Reference:
@@ -37,14 +39,15 @@ def reference_of(mol: gto.Mole) -> Reference:
 def rows_of(reference: Reference, lno: float) -> list[list[object]]:
     """Return each fragment's copies, shares and CPU seconds. The first's include finding them."""
     frozen, scratch = usual_frozen_orbitals(reference.mol), Scratch(MEMORY_MB)
-    started, rows = time.process_time(), []
-    fragments = fragments_of(reference, frozen, lno, FITTED, scratch, 1)
+    started, rows, cache = time.process_time(), [], IntegralCache()
+    fragments = fragments_of(reference, frozen, lno, FITTED, scratch, 1, cache)
     solved = solve_fragments(
-        reference, frozen, fragments, thresholds(lno), True, FITTED, scratch, 1
+        reference, frozen, fragments, thresholds(lno), True, FITTED, scratch, 1, cache
     )
     for fragment, shares in zip(fragments, solved, strict=True):
-        cells = [f"{1e6 * e:.1f}" for s in shares for e in (s.ccsd - s.mp2, s.triples)]
-        rows.append([fragment.copies, *cells, f"{time.process_time() - started:.2f}"])
+        cells = [f"{1e6 * e:.1f}" for s in shares for e in (s.mp2, s.ccsd - s.mp2, s.triples)]
+        dropped, seconds = 1e6 * fragment.dropped_occupation, time.process_time() - started
+        rows.append([fragment.copies, f"{dropped:.1f}", *cells, f"{seconds:.2f}"])
         started = time.process_time()
     return rows
 
@@ -56,9 +59,8 @@ def main() -> None:
     parser.add_argument("--lno", type=float, nargs="+", default=[1e-4, 1e-5])
     arguments = parser.parse_args()
     if not TABLE.exists():
-        TABLE.write_text(
-            ",".join(["sample", "species", "lno", "copies", *SHARES, "seconds"]) + "\n"
-        )
+        columns = ["sample", "species", "lno", "copies", "dropped", *SHARES, "seconds"]
+        TABLE.write_text(",".join(columns) + "\n")
     done = set(pd.read_csv(TABLE, index_col=["sample", "species", "lno"]).index)
     for sample in arguments.sample:
         for name, mol in molecules(SAMPLES[sample], arguments.folder).items():

@@ -66,10 +66,8 @@ def find_fragments(
 
     def fragment_of(centre: Centre) -> Fragment:
         densities, energy = _densities(spaces, factors, centre)
-        spins = [
-            _natural_orbitals(*of_spin, threshold)
-            for of_spin in zip(spaces, centre, densities, strict=True)
-        ]
+        of_spins = zip(spaces, centre, densities, strict=True)
+        spins, dropped = zip(*(_natural_orbitals(*s, threshold) for s in of_spins), strict=True)
         by_function = np.mean(
             [
                 (root_of_overlap @ spin.mo_coeff) ** 2
@@ -78,7 +76,8 @@ def find_fragments(
             ],
             axis=0,
         )
-        return Fragment(spins, np.add.reduceat(by_function, first_functions), energy)
+        by_atom = np.add.reduceat(by_function, first_functions)
+        return Fragment(spins, by_atom, energy, float(np.mean(dropped)))
 
     fragments = parallel(fragment_of, _centres(mol, spaces, overlap))
     distinct = _without_equivalent(fragments, threshold)
@@ -168,8 +167,11 @@ def _add_closed_shell(densities: _Densities, t: np.ndarray) -> None:
 
 def _natural_orbitals(
     space: OrbitalSpace, localised: np.ndarray | None, densities: _Densities, threshold: float
-) -> NaturalOrbitals:
-    """Return the localised orbital [i], and the natural orbitals that `threshold` keeps."""
+) -> tuple[NaturalOrbitals, float]:
+    """Return the localised orbital [i] with the natural orbitals that `threshold` keeps.
+
+    The second result is the occupation of the occupied natural orbitals that it drops.
+    """
 
     def kept(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights, vectors = (array[..., ::-1] for array in np.linalg.eigh(density))
@@ -179,15 +181,17 @@ def _natural_orbitals(
 
     own = np.empty((space.nocc, 0)) if localised is None else localised[:, None]
     others = np.linalg.qr(own, mode="complete")[0][:, own.shape[1] :]
-    occupied_weights, occupied = kept(others.T @ densities.occupied @ others / OCCUPIED_RATIO)
+    of_others = others.T @ densities.occupied @ others
+    occupied_weights, occupied = kept(of_others / OCCUPIED_RATIO)
     virtual_weights, virtual = kept(densities.virtual)
     rotation = scipy.linalg.block_diag(np.hstack([own, others @ occupied]), virtual)
-    return NaturalOrbitals(
+    orbitals = NaturalOrbitals(
         space.mo_coeff @ rotation,
         rotation.T @ space.fock @ rotation,
         np.append(np.full(own.shape[1], np.inf), occupied_weights),
         virtual_weights,
     )
+    return orbitals, float(np.trace(of_others) - np.trace(occupied.T @ of_others @ occupied))
 
 
 def _without_equivalent(fragments: Sequence[Fragment], threshold: float) -> list[Fragment]:
