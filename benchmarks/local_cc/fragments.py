@@ -1,8 +1,8 @@
 """Compute the fragments' shares of CCSD(T), into data/fragments.csv. It goes on where it stopped.
 
 Each row is one fragment. It has the share of MP2, and what CCSD and (T) add to it, in microhartree,
-at the threshold `lno` and at the two looser ones. `dropped` is its dropped occupation, in millionths.
-The SCF uses `fast` integrals.
+at the threshold `lno` and at the two looser ones. `dropped` is its dropped occupation, in
+millionths. The SCF uses `fast` integrals.
 """
 
 import argparse

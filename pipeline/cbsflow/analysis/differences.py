@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbsflow.analysis.dataset import DIMS, StudyEnergies, independent_errors, quantities_of
-from cbsflow.catalogue.quantities import E_LNO_EARLIER_STEP, E_LNO_STEP, E_TOTAL, STATUS, WARNING
-from cbsflow.chemistry.local_error import error_from_steps
+from cbsflow.catalogue.quantities import E_TOTAL, LNO_DISTANT_ERROR, LNO_STEP_ERROR, STATUS, WARNING
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.extrapolation.context import QuantityKind, kind_of
 from cbsflow.extrapolation.option_effects import added_error
@@ -46,8 +45,8 @@ def _uncertainties(sums: pd.DataFrame, plan: PlanRecord) -> pd.Series:
     }
     places = zip(sums["calculation"], sums["mu"], sums["difference"], strict=True)
     options = np.array([of_options(name, mu, is_counterpoise[key]) for name, mu, key in places])
-    steps = sums.reindex(columns=[E_LNO_STEP.name, E_LNO_EARLIER_STEP.name]).to_numpy(float)
-    truncation = error_from_steps(*np.nan_to_num(steps.T))
+    signed = sums.reindex(columns=[LNO_STEP_ERROR.name, LNO_DISTANT_ERROR.name]).to_numpy(float)
+    truncation = np.linalg.norm(np.nan_to_num(signed), axis=1)
     return (sums[_VARIANCE].astype(float) + options**2 + truncation**2) ** 0.5
 
 

@@ -203,7 +203,7 @@ def _series_from_rows(all_rows: Sequence[_Row], calculation: CalculationRecord) 
         scf=column("e_scf"),
         correction=column("e_correction"),
         uncertainty=column("independent_error"),
-        lno_steps=np.nan_to_num([column("e_lno_step"), column("e_lno_earlier_step")]),
+        signed_errors=np.nan_to_num([column("lno_step_error"), column("lno_distant_error")]),
         correlated_core=rows[-1]["correlated_core"] if rows else 0.0,
         warnings=tuple(row["warning"] for row in rows),
         parts=parts,

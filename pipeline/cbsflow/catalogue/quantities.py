@@ -114,9 +114,11 @@ ROUNDS = (
     Quantity("round_s2"),
 )
 
-# The quantities of local coupled cluster. `chemistry.local_error` explains the first three.
-E_LNO_STEP = Quantity("e_lno_step", HARTREE, in_differences=True)
-E_LNO_EARLIER_STEP = Quantity("e_lno_earlier_step", HARTREE, in_differences=True)
-LNO_SCATTER = Quantity("lno_scatter", HARTREE)
+# The three parts of the error bar of local coupled cluster, which `chemistry.local_error` explains.
+LNO_STEP_ERROR, LNO_DISTANT_ERROR, LNO_SCATTER = LNO_ERROR_PARTS = (
+    Quantity("lno_step_error", HARTREE, in_differences=True),
+    Quantity("lno_distant_error", HARTREE, in_differences=True),
+    Quantity("lno_scatter", HARTREE),
+)
 FRAGMENTS = Quantity("fragments")  # the number of distinct fragments that were solved
-OF_LOCAL_CC = (E_LNO_STEP, E_LNO_EARLIER_STEP, LNO_SCATTER, FRAGMENTS, E_UNCERTAINTY)
+OF_LOCAL_CC = (*LNO_ERROR_PARTS, FRAGMENTS, E_UNCERTAINTY)

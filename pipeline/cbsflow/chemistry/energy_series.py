@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cbsflow.chemistry.local_error import error_from_steps
-
 # PARTS names the parts of a coupled-cluster correlation energy: the MP2 correlation energy, the
 # triples correction, and the part of the CCSD energy from the particle–particle ladder term.
 MP2, TRIPLES, PPL = PARTS = "e_mp2", "e_triples", "e_ppl"
@@ -38,9 +36,9 @@ class EnergySeries:
     s2_jumps: frozenset[int] = frozenset()
     # For a difference, the coefficient and the series of each of its terms.
     members: tuple[tuple[float, "EnergySeries"], ...] = ()
-    # The two steps of `local_error`, as [2, cardinal]. They add to `uncertainty`, but unlike that
-    # they can cancel in a difference.
-    lno_steps: np.ndarray | float = 0.0
+    # The two signed parts of the error bar of `local_error`, as [2, cardinal]. They add to
+    # `uncertainty`, but unlike that they can cancel in a difference.
+    signed_errors: np.ndarray | float = 0.0
 
     @property
     def beyond_scf(self) -> np.ndarray:
@@ -58,15 +56,15 @@ class EnergySeries:
     @property
     def uncertainties(self) -> np.ndarray:
         """Return the whole 95 % half-width of each energy."""
-        return np.hypot(self._independent_errors, error_from_steps(*self._lno_steps))
+        return np.hypot(self._independent_errors, np.hypot(*self._signed_errors))
 
     @property
     def _independent_errors(self) -> np.ndarray:
         return np.broadcast_to(self.uncertainty, len(self.cardinals))
 
     @property
-    def _lno_steps(self) -> np.ndarray:
-        return np.broadcast_to(self.lno_steps, (2, len(self.cardinals)))
+    def _signed_errors(self) -> np.ndarray:
+        return np.broadcast_to(self.signed_errors, (2, len(self.cardinals)))
 
     def at(self, cardinals: Collection[int], mp2: Collection[int] | None = None) -> "EnergySeries":
         """Return the series restricted to these cardinal numbers.
@@ -81,7 +79,7 @@ class EnergySeries:
             scf=None if self.scf is None else self.scf[kept],
             correction=self.corrections[kept],
             uncertainty=self._independent_errors[kept],
-            lno_steps=self._lno_steps[:, kept],
+            signed_errors=self._signed_errors[:, kept],
             warnings=tuple(self.warnings[k] for k in kept) if self.warnings else (),
             parts={name: values[kept] for name, values in self.parts.items()},
             mp2=self.mp2.at(mp2) if self.mp2 and mp2 is not None else self.mp2,
@@ -131,7 +129,9 @@ def linear_combination(terms: Sequence[tuple[float, EnergySeries]]) -> EnergySer
         },
         s2_jumps=frozenset(x for series in member_series for x in series.s2_jumps),
         members=members,
-        lno_steps=np.tensordot(coefficients, [series._lno_steps for series in member_series], 1),
+        signed_errors=np.tensordot(
+            coefficients, [series._signed_errors for series in member_series], 1
+        ),
     )
 
 

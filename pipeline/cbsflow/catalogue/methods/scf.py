@@ -62,8 +62,8 @@ _PRODUCT_SECONDS = 7e-11  # × n², for their products
 _AO_COMPONENTS = 4  # × grid points × n numbers are stored: each function's value and gradient
 # The state is chosen in a small basis, with about this many functions on H and on any other atom.
 _SMALL_BASIS_ON_HYDROGEN, _SMALL_BASIS_ON_OTHERS = 2, 10
-# × the fourth power of the number of those functions, for choosing a closed or an open shell. Beyond
-# _MOST_EXACT_FUNCTIONS the integrals are fitted, and the time grows with the third power.
+# × the fourth power of the number of those functions, for choosing a closed or an open shell.
+# Beyond _MOST_EXACT_FUNCTIONS the integrals are fitted, and the time grows with the third power.
 _MOST_EXACT_FUNCTIONS = 64
 _CLOSED_SHELL_CHOICE_SECONDS, _OPEN_SHELL_CHOICE_SECONDS = 3e-8, 4e-7
 _D_BLOCK_SECONDS = 20  # × the multiplicities that are searched, if there is a transition metal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.chemistry.local_error import error_from_steps, scatter_of
+from cbsflow.chemistry.local_error import measures, model_for
 
 
 class Shares(NamedTuple):
@@ -19,24 +19,29 @@ class Shares(NamedTuple):
 
 
 def local_values(
-    e_mp2: float, shares: np.ndarray, copies: np.ndarray, electrons: int, with_triples: bool
+    e_mp2: float,
+    shares: np.ndarray,
+    copies: np.ndarray,
+    dropped: float,
+    electrons: int,
+    with_triples: bool,
+    mu: float,
 ) -> q.Values:
     """Return the correlation energy in hartree, its parts, its error bar and the diagnostics.
 
     `shares` is [fragment, threshold, field of `Shares`], at the three `local_settings.thresholds`.
-    Each fragment counts as often as `copies` says. `electrons` is the number that are correlated.
+    Each fragment counts as often as `copies` says. `dropped` is the dropped occupation of all the
+    fragments together, and `electrons` the number of electrons that are correlated.
     """
     mp2, ccsd, triples, singles_squared, d1 = shares.transpose(2, 0, 1)
     beyond_mp2 = ccsd - mp2 + triples
-    steps = beyond_mp2[:, :-1] - beyond_mp2[:, 1:]
-    (step, earlier_step), scatter = copies @ steps, scatter_of(steps, copies)
+    model, missing_mp2 = model_for(with_triples, mu), e_mp2 - copies @ mp2[:, 0]
+    error_parts = model.factors * measures(beyond_mp2, copies, dropped)
     values = {
-        q.E_CORR: e_mp2 + copies @ beyond_mp2[:, 0],
+        q.E_CORR: copies @ (ccsd + triples)[:, 0] + model.mp2_weight * missing_mp2,
         q.E_MP2: e_mp2,
-        q.E_LNO_STEP: step,
-        q.E_LNO_EARLIER_STEP: earlier_step,
-        q.LNO_SCATTER: scatter,
-        q.E_UNCERTAINTY: np.hypot(scatter, error_from_steps(step, earlier_step)),
+        **dict(zip(q.LNO_ERROR_PARTS, error_parts, strict=True)),
+        q.E_UNCERTAINTY: np.linalg.norm(error_parts),
         q.FRAGMENTS: len(copies),
         q.T1: np.sqrt(copies @ singles_squared[:, 0] / electrons),
         q.D1: d1[:, 0].max(initial=0),

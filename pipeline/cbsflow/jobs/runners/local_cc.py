@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.catalogue.methods.local_cc import COPIES, LABELS, SHARES
+from cbsflow.catalogue.methods.local_cc import COPIES, DROPPED, LABELS, SHARES
 from cbsflow.chemistry.local_settings import thresholds
 from cbsflow.correlation.local.fragment import (
     SAME_LABEL,
@@ -59,7 +59,9 @@ def orbitals(task: Task) -> JobOutput:
         resources.threads,
         resources.integral_cache,
     )
-    return JobOutput(_identities(fragments), {store.FRAGMENTS: as_arrays(fragments)})
+    dropped = sum(fragment.copies * fragment.dropped_occupation for fragment in fragments)
+    values = _identities(fragments) | {DROPPED: float(dropped)}
+    return JobOutput(values, {store.FRAGMENTS: as_arrays(fragments)})
 
 
 def batch(task: Task) -> JobOutput:
@@ -118,6 +120,13 @@ def total(task: Task) -> JobOutput:
         )
     options = task.options
     by_fragment = np.reshape(shares, (-1, len(thresholds(options.lno)), len(Shares._fields)))
-    electrons = sum(task.molecule.nelec) - 2 * options.frozen
-    e_mp2 = mp2.values()[q.E_CORR.name]
-    return JobOutput(local_values(e_mp2, by_fragment, np.array(copies), electrons, options.triples))
+    values = local_values(
+        e_mp2=mp2.values()[q.E_CORR.name],
+        shares=by_fragment,
+        copies=np.array(copies),
+        dropped=found.values()[DROPPED.name],
+        electrons=sum(task.molecule.nelec) - 2 * options.frozen,
+        with_triples=options.triples,
+        mu=float(task.scf.options.mu),
+    )
+    return JobOutput(values)
