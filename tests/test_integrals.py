@@ -72,7 +72,7 @@ def test_a_job_without_memory_gets_the_same_energy():
     [
         ("N 0 0 0; N 0 0 1.1", "cc-pv5z", 0.5, True),
         ("N 0 0 0; N 0 0 1.1", "cc-pvdz", 0.5, False),
-        ([("C", (0, 0, 1.3 * k)) for k in range(30)], "cc-pvtz", math.inf, False),  # errors add up
+        ([("C", (0, 0, 1.3 * k)) for k in range(30)], "cc-pvtz", math.inf, True),  # it is large
         ("Xe", "def2-qzvpp", math.inf, False),  # never tested against exact integrals
     ],
 )
