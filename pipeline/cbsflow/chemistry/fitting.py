@@ -89,6 +89,8 @@ _HELD_MB = 400  # integrals that are seldom read stay in memory only up to this 
 # is at least the second number times the root of the order of the point group.
 _SCREENED_ATOMS, _SCREENED_FUNCTIONS = 6, 150
 _ALWAYS_FITTED_FUNCTIONS = 200  # with that many atoms and this many functions, every job is fitted
+# The most functions for which a state is surveyed with exact integrals; see `state.small_basis`.
+MOST_EXACT_IN_SURVEY = 64
 # The size of an SCF from which a draft saves time; `draft_pays` defines the size. A draft pays
 # earlier with the accurate fitting sets, because those are large.
 _DRAFT_FROM = {FITTED: 60, FAST: 100, EXACT: 100, DRAFT: math.inf}

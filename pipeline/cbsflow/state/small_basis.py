@@ -5,7 +5,7 @@ from functools import cache
 from pyscf import gto
 
 from cbsflow.chemistry.elements import ATOMIC_NUMBERS
-from cbsflow.chemistry.fitting import DRAFT, EXACT, FAST
+from cbsflow.chemistry.fitting import DRAFT, EXACT, FAST, MOST_EXACT_IN_SURVEY
 from cbsflow.chemistry.small_fitting_sets import LAST_FAST_ELEMENT
 from cbsflow.chemistry.system import System
 from cbsflow.integrals.mole import real_atoms, system_of
@@ -16,8 +16,7 @@ SURVEY_BASIS = "3-21G"  # to recognise an ordinary closed shell, and to rank a l
 RANKING_BASIS = "def2-SVP"  # to rank the candidates for a state
 RYDBERG_BASIS = "def2-SVPD"  # to rank them if an electron must occupy a Rydberg orbital
 _LAST_WITHOUT_ECP = ATOMIC_NUMBERS["Kr"]
-# The most functions for which integrals are exact: in SURVEY_BASIS, and in the other two.
-_MOST_EXACT_IN_SURVEY, _MOST_EXACT = 64, 120
+_MOST_EXACT = 120  # the most functions for which integrals are exact in the two larger basis sets
 
 
 def integrals_for(mol: gto.Mole) -> str:
@@ -26,7 +25,7 @@ def integrals_for(mol: gto.Mole) -> str:
     A larger molecule is fitted. The set of a draft is enough for SURVEY_BASIS, whose own error is
     far larger, but it does not span the products of polarisation functions or of a d shell.
     """
-    if mol.nao <= _MOST_EXACT_IN_SURVEY:
+    if mol.nao <= MOST_EXACT_IN_SURVEY:
         return EXACT
     system = system_of(mol)
     heaviest = max(ATOMIC_NUMBERS[element] for element in system.composition)

@@ -15,7 +15,7 @@ from cbsflow.catalogue.error_effects import NO_EFFECT, ErrorEffect
 from cbsflow.catalogue.method import CalculationRequest, Method, PointResult, PointSetting, Role
 from cbsflow.catalogue.options import BROKEN_SYMMETRY, MethodOptions, derived, key
 from cbsflow.chemistry.elements import is_transition_metal
-from cbsflow.chemistry.fitting import DRAFT, FAST, INTEGRAL_CHOICES, Products
+from cbsflow.chemistry.fitting import DRAFT, FAST, INTEGRAL_CHOICES, MOST_EXACT_IN_SURVEY, Products
 from cbsflow.chemistry.system import Atom, System
 from cbsflow.chemistry.units import KCAL
 from cbsflow.io import store
@@ -63,8 +63,7 @@ _AO_COMPONENTS = 4  # × grid points × n numbers are stored: each function's va
 # The state is chosen in a small basis, with about this many functions on H and on any other atom.
 _SMALL_BASIS_ON_HYDROGEN, _SMALL_BASIS_ON_OTHERS = 2, 10
 # × the fourth power of the number of those functions, for choosing a closed or an open shell.
-# Beyond _MOST_EXACT_FUNCTIONS the integrals are fitted, and the time grows with the third power.
-_MOST_EXACT_FUNCTIONS = 64
+# Beyond MOST_EXACT_IN_SURVEY the integrals are fitted, and the time grows with the third power.
 _CLOSED_SHELL_CHOICE_SECONDS, _OPEN_SHELL_CHOICE_SECONDS = 3e-8, 4e-7
 _D_BLOCK_SECONDS = 20  # × the multiplicities that are searched, if there is a transition metal
 
@@ -283,7 +282,7 @@ def _state_choice_cost(size: JobSize) -> Cost:
     seconds = (
         _CLOSED_SHELL_CHOICE_SECONDS if system.multiplicity == 1 else _OPEN_SHELL_CHOICE_SECONDS
     )
-    seconds *= functions**3 * min(functions, _MOST_EXACT_FUNCTIONS)
+    seconds *= functions**3 * min(functions, MOST_EXACT_IN_SURVEY)
     if any(map(is_transition_metal, system.composition)):
         # If the multiplicity is only assumed, the next two are searched as well.
         seconds += _D_BLOCK_SECONDS * (3 if system.spin_is_assumed else 1)
