@@ -17,7 +17,7 @@ from cbsflow.chemistry.units import KCAL
 
 PARTS = ["mp2", "ccsd", "triples"]
 METHODS = {"ccsd": ["ccsd"], "ccsd(t)": ["ccsd", "triples"]}  # with their parts beyond MP2
-MEASURES = ["step", "dropped_occupation", "scatter"]
+MEASURES = ["step", "step_of_triples", "missing_mp2", "scatter"]
 H_ATOMS = ("s57_h", "s65_H")  # which have no fragments
 
 
@@ -64,29 +64,28 @@ def _compare(
 
     `species` holds each coefficient with the fragments of its species.
     """
-    error, missing_mp2, of_species = -sum(canonical[part] for part in parts), canonical["mp2"], []
-    for coefficient, fragments in species:
-        shares, copies = _shares(fragments, parts), fragments["copies"].to_numpy()
-        error += coefficient * copies @ shares[:, 0]
-        missing_mp2 -= coefficient * copies @ _shares(fragments, ["mp2"])[:, 0]
-        dropped = KCAL * 1e-6 * copies @ fragments["dropped"]
-        of_species.append(coefficient * measures(shares, copies, dropped))
-    steps, dropped, scatters = np.transpose(of_species)
-    combined = np.array([steps.sum(), dropped.sum(), np.linalg.norm(scatters)])
-    model = model_for("triples" in parts, math.inf)
+    with_triples = "triples" in parts
+    # A difference of systems is treated as one system, whose fragments count with a coefficient.
+    fragments = pd.concat([table for _, table in species])
+    copies = np.concatenate([coefficient * table["copies"] for coefficient, table in species])
+    mp2, ccsd, triples = (_shares(fragments, part) for part in PARTS)
+    if not with_triples:
+        triples = np.zeros_like(triples)
+    error = copies @ (ccsd + triples)[:, 0] - sum(canonical[part] for part in parts)
+    missing_mp2 = canonical["mp2"] - copies @ mp2[:, 0]
+    combined = measures(ccsd, triples, copies, missing_mp2)
+    model = model_for(with_triples, math.inf)
     return {
         "error": error + (model.mp2_weight - 1) * missing_mp2,
         "bar": np.linalg.norm(model.factors * combined),
         "error_with_all_mp2": error,
-        "missing_mp2": missing_mp2,
         **dict(zip(MEASURES, combined, strict=True)),
     }
 
 
-def _shares(fragments: pd.DataFrame, parts: list[str]) -> np.ndarray:
-    """Return the sum of these parts as [fragment, threshold], in kcal/mol."""
-    by_part = [fragments[[f"{part}_{k}" for k in range(3)]].to_numpy() for part in parts]
-    return KCAL * 1e-6 * np.sum(by_part, axis=0)
+def _shares(fragments: pd.DataFrame, part: str) -> np.ndarray:
+    """Return one of the PARTS as [fragment, threshold], in kcal/mol."""
+    return KCAL * 1e-6 * fragments[[f"{part}_{k}" for k in range(3)]].to_numpy()
 
 
 def summary(errors: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """Compute the fragments' shares of CCSD(T), into data/fragments.csv. It goes on where it stopped.
 
 Each row is one fragment. It has the share of MP2, and what CCSD and (T) add to it, in microhartree,
-at the threshold `lno` and at the two looser ones. `dropped` is its dropped occupation, in
-millionths. The SCF uses `fast` integrals.
+at the threshold `lno` and at the two looser ones. The SCF uses `fast` integrals.
 """
 
 import argparse
@@ -46,8 +45,7 @@ def rows_of(reference: Reference, lno: float) -> list[list[object]]:
     )
     for fragment, shares in zip(fragments, solved, strict=True):
         cells = [f"{1e6 * e:.1f}" for s in shares for e in (s.mp2, s.ccsd - s.mp2, s.triples)]
-        dropped, seconds = 1e6 * fragment.dropped_occupation, time.process_time() - started
-        rows.append([fragment.copies, f"{dropped:.1f}", *cells, f"{seconds:.2f}"])
+        rows.append([fragment.copies, *cells, f"{time.process_time() - started:.2f}"])
         started = time.process_time()
     return rows
 
@@ -59,7 +57,7 @@ def main() -> None:
     parser.add_argument("--lno", type=float, nargs="+", default=[1e-4, 1e-5])
     arguments = parser.parse_args()
     if not TABLE.exists():
-        columns = ["sample", "species", "lno", "copies", "dropped", *SHARES, "seconds"]
+        columns = ["sample", "species", "lno", "copies", *SHARES, "seconds"]
         TABLE.write_text(",".join(columns) + "\n")
     done = set(pd.read_csv(TABLE, index_col=["sample", "species", "lno"]).index)
     for sample in arguments.sample:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbsflow.analysis.dataset import DIMS, StudyEnergies, independent_errors, quantities_of
-from cbsflow.catalogue.quantities import E_TOTAL, LNO_DISTANT_ERROR, LNO_STEP_ERROR, STATUS, WARNING
+from cbsflow.catalogue.quantities import E_TOTAL, LNO_SIGNED_ERRORS, STATUS, WARNING
 from cbsflow.chemistry.units import PER_HARTREE
 from cbsflow.extrapolation.context import QuantityKind, kind_of
 from cbsflow.extrapolation.option_effects import added_error
@@ -45,7 +45,7 @@ def _uncertainties(sums: pd.DataFrame, plan: PlanRecord) -> pd.Series:
     }
     places = zip(sums["calculation"], sums["mu"], sums["difference"], strict=True)
     options = np.array([of_options(name, mu, is_counterpoise[key]) for name, mu, key in places])
-    signed = sums.reindex(columns=[LNO_STEP_ERROR.name, LNO_DISTANT_ERROR.name]).to_numpy(float)
+    signed = sums.reindex(columns=[part.name for part in LNO_SIGNED_ERRORS]).to_numpy(float)
     truncation = np.linalg.norm(np.nan_to_num(signed), axis=1)
     return (sums[_VARIANCE].astype(float) + options**2 + truncation**2) ** 0.5
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from cbsflow import catalogue
 from cbsflow.analysis.dataset import StudyEnergies, independent_errors
+from cbsflow.catalogue.quantities import LNO_SIGNED_ERRORS
 from cbsflow.chemistry.energy_series import (
     CABS,
     F12,
@@ -214,7 +215,7 @@ def _series_from_rows(all_rows: Sequence[_Row], calculation: CalculationRecord) 
         scf=column("e_scf"),
         correction=column("e_correction"),
         uncertainty=column("independent_error"),
-        signed_errors=np.nan_to_num([column("lno_step_error"), column("lno_distant_error")]),
+        signed_errors=np.nan_to_num([column(part.name) for part in LNO_SIGNED_ERRORS]),
         correlated_core=rows[-1]["correlated_core"] if rows else 0.0,
         warnings=tuple(row["warning"] for row in rows),
         parts=parts,

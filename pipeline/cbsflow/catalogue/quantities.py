@@ -122,11 +122,13 @@ ROUNDS = (
     Quantity("round_s2"),
 )
 
-# The three parts of the error bar of local coupled cluster, which `chemistry.local_error` explains.
-LNO_STEP_ERROR, LNO_DISTANT_ERROR, LNO_SCATTER = LNO_ERROR_PARTS = (
+# The four parts of the error bar of local coupled cluster, which `chemistry.local_error` explains.
+LNO_SIGNED_ERRORS = (
     Quantity("lno_step_error", HARTREE, in_differences=True),
-    Quantity("lno_distant_error", HARTREE, in_differences=True),
-    Quantity("lno_scatter", HARTREE),
+    Quantity("lno_triples_error", HARTREE, in_differences=True),
+    Quantity("lno_mp2_error", HARTREE, in_differences=True),
 )
+LNO_SCATTER = Quantity("lno_scatter", HARTREE)
+LNO_ERROR_PARTS = (*LNO_SIGNED_ERRORS, LNO_SCATTER)
 FRAGMENTS = Quantity("fragments")  # the number of distinct fragments that were solved
 OF_LOCAL_CC = (*LNO_ERROR_PARTS, FRAGMENTS, E_UNCERTAINTY)

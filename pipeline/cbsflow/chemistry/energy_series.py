@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cbsflow.chemistry.local_error import SIGNED_PARTS
+
 # PARTS names the parts of a coupled-cluster correlation energy: the MP2 correlation energy, the
 # triples correction, and the part of the CCSD energy from the particle–particle ladder term.
 MP2, TRIPLES, PPL = PARTS = "e_mp2", "e_triples", "e_ppl"
@@ -38,7 +40,7 @@ class EnergySeries:
     s2_jumps: frozenset[int] = frozenset()
     # For a difference, the coefficient and the series of each of its terms.
     members: tuple[tuple[float, "EnergySeries"], ...] = ()
-    # The two signed parts of the error bar of `local_error`, as [2, cardinal]. They add to
+    # The signed parts of the error bar of `local_error`, as [part, cardinal]. They add to
     # `uncertainty`, but unlike that they can cancel in a difference.
     signed_errors: np.ndarray | float = 0.0
 
@@ -58,7 +60,7 @@ class EnergySeries:
     @property
     def uncertainties(self) -> np.ndarray:
         """Return the whole 95 % half-width of each energy."""
-        return np.hypot(self._independent_errors, np.hypot(*self._signed_errors))
+        return np.hypot(self._independent_errors, np.linalg.norm(self._signed_errors, axis=0))
 
     @property
     def _independent_errors(self) -> np.ndarray:
@@ -66,7 +68,7 @@ class EnergySeries:
 
     @property
     def _signed_errors(self) -> np.ndarray:
-        return np.broadcast_to(self.signed_errors, (2, len(self.cardinals)))
+        return np.broadcast_to(self.signed_errors, (SIGNED_PARTS, len(self.cardinals)))
 
     def at(self, cardinals: Collection[int], mp2: Collection[int] | None = None) -> "EnergySeries":
         """Return the series restricted to these cardinal numbers.

@@ -23,7 +23,6 @@ _PYSCF_MB = 90  # the part of a job's base memory that the last job, which only 
 
 # Of each fragment, as `correlation.local.fragment.Fragment` defines them.
 LABELS, COPIES = q.Quantity("labels", q.HARTREE), q.Quantity("copies")
-DROPPED = q.Quantity("dropped_occupation")  # of all the fragments together
 # The array [fragment, threshold, field of `correlation.local.shares.Shares`], flattened.
 SHARES = q.Quantity("shares")
 
@@ -55,7 +54,7 @@ LOCAL_ORBITALS = Method(
     version=1,
     rule="correlate",
     cost=orbitals_costs,
-    quantities=(LABELS, COPIES, DROPPED),
+    quantities=(LABELS, COPIES),
     role=Role.PART,
     options=LocalOrbitalsOptions,
     runner="cbsflow.jobs.runners.local_cc:orbitals",

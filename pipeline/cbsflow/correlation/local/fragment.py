@@ -68,9 +68,6 @@ class Fragment:
     # The second-order energy of the localised orbital in hartree, from the amplitudes that chose
     # the natural orbitals. It serves only to recognise the fragment.
     label: float
-    # The occupation of the occupied natural orbitals that were dropped, averaged over the spins. It
-    # measures the correlation with distant electrons that is left to MP2.
-    dropped_occupation: float
     copies: int = 1  # the number of equivalent fragments that this one stands for
 
     def size(self, threshold: float) -> tuple[int, int]:
@@ -95,7 +92,7 @@ def as_arrays(fragments: Sequence[Fragment]) -> dict[str, np.ndarray]:
     """Return the fragments as named arrays, which can be stored."""
     arrays = {
         name: np.array([getattr(fragment, name) for fragment in fragments])
-        for name in ("atom_weights", "label", "dropped_occupation", "copies")
+        for name in ("atom_weights", "label", "copies")
     }
     for k, fragment in enumerate(fragments):
         for s, spin in enumerate(fragment.spins):
@@ -112,7 +109,6 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Fragment]:
             [NaturalOrbitals(*(arrays[f"{name}_{k}_{s}"] for name in names)) for s in range(spins)],
             arrays["atom_weights"][k],
             float(arrays["label"][k]),
-            float(arrays["dropped_occupation"][k]),
             int(arrays["copies"][k]),
         )
         for k in range(len(arrays["label"]))

@@ -67,7 +67,7 @@ def find_fragments(
     def fragment_of(centre: Centre) -> Fragment:
         densities, energy = _densities(spaces, factors, centre)
         of_spins = zip(spaces, centre, densities, strict=True)
-        spins, dropped = zip(*(_natural_orbitals(*s, threshold) for s in of_spins), strict=True)
+        spins = [_natural_orbitals(*of_spin, threshold) for of_spin in of_spins]
         by_function = np.mean(
             [
                 (root_of_overlap @ spin.mo_coeff) ** 2
@@ -77,7 +77,7 @@ def find_fragments(
             axis=0,
         )
         by_atom = np.add.reduceat(by_function, first_functions)
-        return Fragment(spins, by_atom, energy, float(np.mean(dropped)))
+        return Fragment(spins, by_atom, energy)
 
     fragments = parallel(fragment_of, _centres(mol, spaces, overlap))
     distinct = _without_equivalent(fragments, threshold)
@@ -167,11 +167,8 @@ def _add_closed_shell(densities: _Densities, t: np.ndarray) -> None:
 
 def _natural_orbitals(
     space: OrbitalSpace, localised: np.ndarray | None, densities: _Densities, threshold: float
-) -> tuple[NaturalOrbitals, float]:
-    """Return the localised orbital [i] with the natural orbitals that `threshold` keeps.
-
-    The second result is the occupation of the occupied natural orbitals that it drops.
-    """
+) -> NaturalOrbitals:
+    """Return the localised orbital [i] with the natural orbitals that `threshold` keeps."""
 
     def kept(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights, vectors = (array[..., ::-1] for array in np.linalg.eigh(density))
@@ -185,13 +182,12 @@ def _natural_orbitals(
     occupied_weights, occupied = kept(of_others / OCCUPIED_RATIO)
     virtual_weights, virtual = kept(densities.virtual)
     rotation = scipy.linalg.block_diag(np.hstack([own, others @ occupied]), virtual)
-    orbitals = NaturalOrbitals(
+    return NaturalOrbitals(
         space.mo_coeff @ rotation,
         rotation.T @ space.fock @ rotation,
         np.append(np.full(own.shape[1], np.inf), occupied_weights),
         virtual_weights,
     )
-    return orbitals, float(np.trace(of_others) - np.trace(occupied.T @ of_others @ occupied))
 
 
 def _without_equivalent(fragments: Sequence[Fragment], threshold: float) -> list[Fragment]:

@@ -22,7 +22,6 @@ def local_values(
     e_mp2: float,
     shares: np.ndarray,
     copies: np.ndarray,
-    dropped: float,
     electrons: int,
     with_triples: bool,
     mu: float,
@@ -30,13 +29,12 @@ def local_values(
     """Return the correlation energy in hartree, its parts, its error bar and the diagnostics.
 
     `shares` is [fragment, threshold, field of `Shares`], at the three `local_settings.thresholds`.
-    Each fragment counts as often as `copies` says. `dropped` is the dropped occupation of all the
-    fragments together, and `electrons` the number of electrons that are correlated.
+    Each fragment counts as often as `copies` says. `electrons` is the number of electrons that are
+    correlated.
     """
     mp2, ccsd, triples, singles_squared, d1 = shares.transpose(2, 0, 1)
-    beyond_mp2 = ccsd - mp2 + triples
     model, missing_mp2 = model_for(with_triples, mu), e_mp2 - copies @ mp2[:, 0]
-    error_parts = model.factors * measures(beyond_mp2, copies, dropped)
+    error_parts = model.factors * measures(ccsd - mp2, triples, copies, missing_mp2)
     values = {
         q.E_CORR: copies @ (ccsd + triples)[:, 0] + model.mp2_weight * missing_mp2,
         q.E_MP2: e_mp2,

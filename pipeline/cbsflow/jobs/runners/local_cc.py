@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.catalogue.methods.local_cc import COPIES, DROPPED, LABELS, SHARES
+from cbsflow.catalogue.methods.local_cc import COPIES, LABELS, SHARES
 from cbsflow.chemistry.local_settings import thresholds
 from cbsflow.correlation.local.fragment import (
     SAME_LABEL,
@@ -60,9 +60,7 @@ def orbitals(task: Task) -> JobOutput:
         resources.threads,
         resources.integral_cache,
     )
-    dropped = sum(fragment.copies * fragment.dropped_occupation for fragment in fragments)
-    values = _identities(fragments) | {DROPPED: float(dropped)}
-    return JobOutput(values, {store.FRAGMENTS: as_arrays(fragments)})
+    return JobOutput(_identities(fragments), {store.FRAGMENTS: as_arrays(fragments)})
 
 
 def batch(task: Task) -> JobOutput:
@@ -126,7 +124,6 @@ def total(task: Task) -> JobOutput:
         e_mp2=of_mp2[(q.E_CONVENTIONAL if has_f12 else q.E_CORR).name],
         shares=by_fragment,
         copies=np.array(copies),
-        dropped=found.values()[DROPPED.name],
         electrons=sum(task.molecule.nelec) - 2 * options.frozen,
         with_triples=options.triples,
         mu=float(task.scf.options.mu),
