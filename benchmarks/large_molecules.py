@@ -38,6 +38,7 @@ solver.kernel()
 print(solver.e_corr_ccsd_t - solver.e_corr_pt2 + mp.MP2(mf, frozen=frozen).run().e_corr)
 """
 FRAMES = {"cyclohexene": ("darc", "P1"), "melatonin": ("mconf", ""), "isol24": ("isol24", "i24e")}
+CHARGES = {"isol24": 1}  # which only the task `study` passes on
 
 
 def atoms_of(name: str, sets: Path) -> str:
@@ -110,7 +111,7 @@ def study(name: str, atoms: str, arguments: argparse.Namespace) -> None:
         folder = arguments.keep / name if arguments.keep else Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "study.yaml").write_text(
-            f'systems: {{{name}: {{atoms: "{atoms}"}}}}\n'
+            f'systems: {{{name}: {{atoms: "{atoms}", charge: {CHARGES.get(name, 0)}}}}}\n'
             f"calculations: {{c: {{basis: {arguments.basis or 'cc-pVDZ'}, {keys}}}}}\n"
         )
         command = ["-m", "cbsflow", "run", "study.yaml", "--cores", str(arguments.cores)]
@@ -137,6 +138,8 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
+    if arguments.task != "study" and CHARGES.keys() & arguments.molecules:
+        parser.error("an ion can only be run as a study")
     os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")  # this speeds up PySCF's own OpenBLAS
     for method in ({"method": "mp2", "integrals": "fast"}, {"method": "ccsd(t)", "lno": 1e-3}):
         ours(GEOMETRIES["glycine"], "cc-pVTZ", "e_total", **method)  # compiles any kernels
