@@ -261,3 +261,16 @@ calculations:
     error = found["kcal_per_mol"]["local"] - found["kcal_per_mol"]["canonical"]
     assert error == pytest.approx(tested["error"], abs=0.02)
     assert KCAL * found["uncertainty"]["local"] == pytest.approx(tested["bar"], abs=0.02)
+
+
+@pytest.mark.parametrize("lno", [1e-4, 1e-5])
+def test_the_error_bar_covers_canonical_ccsd_t_and_is_not_much_wider(stored_errors, lno):
+    """Expected: canonical CCSD(T), which for the dimers is that of the Sherrill group."""
+    errors = stored_errors.query("method == 'ccsd(t)' and lno == @lno")
+    assert len(errors) >= 60
+    assert errors["is_held_out"].mean() > 0.3
+    by_kind = local_errors.summary(errors, ["kind"])
+    assert sorted(by_kind.index) == ["barriers", "conformers", "dimers", "reactions"]
+    for table in (by_kind, local_errors.summary(errors, ["is_held_out"])):
+        assert table["coverage"].min() >= 0.9
+        assert table["bar_over_error"].max() <= 4
