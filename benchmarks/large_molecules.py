@@ -90,6 +90,7 @@ def local(name: str, atoms: str, arguments: argparse.Namespace) -> None:
     basis, lno = arguments.basis or "cc-pVDZ", arguments.lno
     coupled_cluster = partial(ours, atoms, basis, "e_corr", method="ccsd(t)")
     runners = {f"cbsflow, lno {lno:g}": partial(coupled_cluster, lno=lno)}
+    runners["the same, fast"] = partial(coupled_cluster, lno=lno, integrals="fast")
     if arguments.forge:
         os.environ["PYSCF_EXT_PATH"] = arguments.forge
         runners["pyscf-forge"] = partial(python, atoms, basis, FORGE.format(lno=lno))
@@ -115,6 +116,8 @@ def study(name: str, atoms: str, arguments: argparse.Namespace) -> None:
             f"calculations: {{c: {{basis: {arguments.basis or 'cc-pVDZ'}, {keys}}}}}\n"
         )
         command = ["-m", "cbsflow", "run", "study.yaml", "--cores", str(arguments.cores)]
+        if arguments.memory:
+            command += ["--", "--resources", f"mem_mb={arguments.memory}"]
         run = measure([sys.executable, *command], cwd=folder)
         compare(folder / "results")
         print((folder / "results/study/energies.csv").read_text())
@@ -136,6 +139,7 @@ def main() -> None:
     parser.add_argument("--keys", help="those of the study's calculation, other than its basis")
     parser.add_argument("--keep", type=Path, help="a folder for the studies, to add to them later")
     parser.add_argument("--cores", type=int, default=1)
+    parser.add_argument("--memory", type=int, help="the most that a study's jobs may use, in MB")
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     if arguments.task != "study" and CHARGES.keys() & arguments.molecules:
