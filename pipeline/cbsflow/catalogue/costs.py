@@ -80,7 +80,7 @@ _COULOMB_ORBITALS = 12  # J from a draft's factors costs as much as this many or
 _INVERSE_SECONDS = 4e-11  # × (fitting functions)³, for the inverse of the metric's factor
 KERNELS_MB, KERNELS_SECONDS = 100, 1.0  # for loading Numba's kernels
 _PAIR_BYTES = 1500  # × pairs, for their expansion in Hermite Gaussians
-_METRICS = 1.2  # the number of matrices of the size of the metric
+_METRICS = 1.75  # × the metric's size: its inverse factor, and two copies of that triangle
 _BLOCK_WIDTH = 224  # the number of fitting functions that are computed together
 
 # The integrals (ip|jq). "pairs" counts the pairs ip of an occupied and any orbital, in all spins.
