@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from cbsflow.catalogue.costs import DOUBLE_MB, MB, Cost, JobToCost, size_of
+from cbsflow.catalogue.costs import DOUBLE_MB, MB, Cost, JobSize, JobToCost, size_of
 from cbsflow.catalogue.error_effects import CALIBRATED_SEPARATELY, ErrorEffect
 from cbsflow.catalogue.method import (
     CalculationRequest,
@@ -20,6 +20,7 @@ from cbsflow.catalogue.method import (
 )
 from cbsflow.catalogue.options import CorrelatedOptions, derived, key
 from cbsflow.catalogue.quantities import E_CORRECTION
+from cbsflow.chemistry.fitting import FITTED, Products
 from cbsflow.io.values import one_of
 
 ON_TOP = "on-top"
@@ -34,6 +35,12 @@ _USED_RANK_SHARE = 1 / 3  # the fraction of the fitting functions that a determi
 _GRID_MB_PER_FUNCTION = 0.25  # × n, for the values on the grid
 _MAX_GRID_MB = 80  # the most that those values take
 _NUMBA_MB = 60  # for loading Numba, if the density comes from a CI
+
+# With μ(r) from a large molecule's determinant; see `correction.low_rank`. "pairs" counts the pairs
+# of a correlated occupied orbital and any orbital.
+_COMPRESSION_SECONDS = 2.5e-11  # × rank² × (pairs + 4 rank), for finding the fewest factors
+_REGION_SECONDS = 4e-9  # × grid points × pairs, for reducing the factors to every region
+_FACTOR_BYTES = 4  # in single precision
 
 # With μ(r) from the pair density of a CI. That density is a sum of squares of two-electron
 # functions, the geminals, of which there are up to n². "block" counts one irrep's orbital pairs.
@@ -120,6 +127,8 @@ def _conflicts(options: CorrectionOptions, request: CalculationRequest) -> Itera
 def determinant_cost(job: JobToCost) -> list[Cost]:
     """Estimate the cost of evaluating W of a determinant, and the functional, on the grid."""
     size = size_of(job)
+    if size.occupied_fit and size.occupied_fit.is_screened:
+        return _regional_costs(size)
     pairs = size.occupied * size.n
     rank = size.fitting_rank / size.order
     # At each grid point, a matrix with this many rows is applied to the pairs' orbital products.
@@ -128,6 +137,16 @@ def determinant_cost(job: JobToCost) -> list[Cost]:
     seconds = size.grid_points * (_FUNCTIONAL_SECONDS + _PRODUCT_SECONDS * products)
     memory = min(_MAX_GRID_MB, _GRID_MB_PER_FUNCTION * size.n) + _PRODUCT_BYTES / MB * products
     return [*size.occupied_integrals_costs(), Cost(seconds, fixed_mb=memory)]
+
+
+def _regional_costs(size: JobSize) -> list[Cost]:
+    """Estimate the cost of the factors B [i, A, p], and of W for one region at a time."""
+    pairs, rank = size.spins * size.occupied * size.n, size.fitting_rank
+    seconds = _COMPRESSION_SECONDS * rank**2 * (pairs + 4 * rank)
+    # The correction's grid is the same with `fast`.
+    seconds += _REGION_SECONDS * replace(size, integral_choice=FITTED).grid_points * pairs
+    factors_mb = _FACTOR_BYTES / MB * pairs * rank
+    return [size.transformation_cost(Products.OCCUPIED_ANY), Cost(seconds, factors_mb)]
 
 
 def pair_density_cost(job: JobToCost) -> list[Cost]:
