@@ -87,6 +87,7 @@ def test_a_vanishing_threshold_gives_the_canonical_energy_and_diagnostics(spin, 
     ours, canonical = (cbsflow.energy(mol, method, lno=lno, **keys) for lno in (TIGHT, 0))
     assert ours.e_total == pytest.approx(canonical.e_total, abs=3e-7)
     assert (ours.t1, ours.d1) == pytest.approx((canonical.t1, canonical.d1), abs=1e-5)
+    assert ours.values["e_ppl"] == pytest.approx(canonical.values["e_ppl"], abs=3e-7)
 
 
 @pytest.mark.parametrize(

@@ -203,8 +203,7 @@ def _series_from_rows(all_rows: Sequence[_Row], calculation: CalculationRecord) 
     # A job with nothing to correlate stores no parts of the correlation energy.
     parts = {name: np.where(column("e_corr") == 0, 0, column(name)) for name in (MP2, PPL)}
     parts[TRIPLES] = np.nan_to_num(column(TRIPLES))
-    # The ladder term is then that of a truncated virtual space, or is not known.
-    if calculation.keys["fno"] or calculation.keys.get("lno"):
+    if calculation.keys["fno"]:  # which drops the very orbitals that the ladder term still lacks
         del parts[PPL]
     if catalogue.selectable_methods()[calculation.method].is_explicitly_correlated:
         parts |= {name: np.nan_to_num(column(name)) for name in (CABS, F12)}

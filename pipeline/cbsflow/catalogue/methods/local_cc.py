@@ -62,7 +62,7 @@ LOCAL_ORBITALS = Method(
 )
 FRAGMENT_BATCH = Method(
     "lno-fragments",
-    version=1,
+    version=2,
     rule="solve_fragments",
     cost=batch_costs,
     quantities=(LABELS, COPIES, SHARES),
@@ -76,7 +76,10 @@ LOCAL_CC = Method(
     version=1,
     rule="correlate",
     cost=lambda job: [Cost(fixed_mb=-_PYSCF_MB)],
-    quantities=(q.E_CORR, q.E_MP2, q.E_TRIPLES, q.T1, q.D1, *q.OF_LOCAL_CC, *q.OF_F12, q.E_MP2_F12),
+    quantities=(
+        *(q.E_CORR, q.E_MP2, q.E_PPL, q.E_TRIPLES, q.T1, q.D1),
+        *(*q.OF_LOCAL_CC, *q.OF_F12, q.E_MP2_F12),
+    ),
     role=Role.PART,
     options=LocalOptions,
     runner="cbsflow.jobs.runners.local_cc:total",

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from cbsflow.catalogue import quantities as q
-from cbsflow.correlation.cc.equations import Amplitudes, CcsdEquations
+from cbsflow.correlation.cc.equations import CcsdEquations
 from cbsflow.correlation.cc.factors import orbital_factors
 from cbsflow.correlation.cc.geminal_terms import CcsdF12Equations, GeminalTerms
 from cbsflow.correlation.cc.iteration import SlowConvergenceError, solve_amplitudes
@@ -177,7 +177,7 @@ def _solve_at_precision(
         if isinstance(equations, CcsdF12Equations):
             values[q.E_F12] = equations.coupling_energy(t)
         else:
-            values[q.E_PPL] = _ladder_energy(equations, t)
+            values[q.E_PPL] = equations.pair_energy(equations.doubles_from_ladder(t))
         equations.joint, equations.weak_ladders = None, []  # free their memory for (T)
         e_corr = equations.energy(t)
         if triples:
@@ -186,15 +186,6 @@ def _solve_at_precision(
             values[q.E_TRIPLES] = e_triples = triples_energy(equations, t, scratch)
             e_corr += e_triples
     return values | {q.E_CORR: e_corr}
-
-
-def _ladder_energy(equations: CcsdEquations, t: Amplitudes) -> float:
-    """Return the part of the CCSD energy from Σ_cd (ac|bd) τ (Irmler, Gallo and Grüneis, 2021)."""
-    # Any stored weak ladders stay in use, which saves building them once more. They come from the
-    # doubles with dressed factors, and not from τ, but that moves E_PPL by only 1e-7 Eh for water
-    # in cc-pVTZ. The correlation energy is not affected.
-    ladders, gaps = equations.ladders(equations.tau(t)), equations.denominators().doubles
-    return -equations.pair_energy([r2 / gap for r2, gap in zip(ladders, gaps, strict=True)])
 
 
 def singles_diagnostics(t1: Sequence[np.ndarray]) -> q.Values:

@@ -14,6 +14,7 @@ class Shares(NamedTuple):
     mp2: float = 0.0
     ccsd: float = 0.0
     triples: float = 0.0
+    ladder: float = 0.0  # the part of `ccsd` that is due to the particle–particle ladder
     singles_squared: float = 0.0  # Σ_a t(I, a)², averaged over the spins
     d1: float = 0.0  # the largest singular value of all the fragment's singles
 
@@ -32,12 +33,13 @@ def local_values(
     Each fragment counts as often as `copies` says. `electrons` is the number of electrons that are
     correlated.
     """
-    mp2, ccsd, triples, singles_squared, d1 = shares.transpose(2, 0, 1)
+    mp2, ccsd, triples, ladder, singles_squared, d1 = shares.transpose(2, 0, 1)
     model, missing_mp2 = model_for(with_triples, mu), e_mp2 - copies @ mp2[:, 0]
     error_parts = model.factors * measures(ccsd - mp2, triples, copies, missing_mp2)
     values = {
         q.E_CORR: copies @ (ccsd + triples)[:, 0] + model.mp2_weight * missing_mp2,
         q.E_MP2: e_mp2,
+        q.E_PPL: copies @ ladder[:, 0],
         **dict(zip(q.LNO_ERROR_PARTS, error_parts, strict=True)),
         q.E_UNCERTAINTY: np.linalg.norm(error_parts),
         q.FRAGMENTS: len(copies),

@@ -51,19 +51,21 @@ def solve_fragment(
         step = local_settings.last_step(threshold)
         t = solve_amplitudes(equations, start, step, scratch, reuse_weak_ladders)
         beyond_first_order = _combined(np.subtract, t, first_order) if stages else None
-        previous, equations.weak_ladders = orbitals, []
         del start, first_order
+        for b in spins:  # the ladder's energy and (T) need undressed factors
+            b.dress(np.zeros_like(b.dressing))
+        no_singles = [np.zeros_like(t1) for t1 in t.singles]
+        ladder = _energy_share(equations, no_singles, equations.doubles_from_ladder(t), localised)
+        previous, equations.weak_ladders = orbitals, []
         ccsd, triples = _energy_share(equations, t.singles, equations.tau(t), localised), 0.0
         if with_triples:
             from cbsflow.correlation.local.triples import triples_share  # imports Numba
 
-            for b in spins:
-                b.dress(np.zeros_like(b.dressing))
             points = local_settings.quadrature_points(threshold)
             triples = triples_share(equations, t, localised, points, scratch)
         squares = [np.sum((u @ t1) ** 2) for u, t1 in zip(localised, t.singles, strict=True)]
         d1 = max(np.linalg.norm(t1, 2) for t1 in t.singles if t1.size)
-        shares.insert(0, Shares(mp2, ccsd, triples, float(np.mean(squares)), float(d1)))
+        shares.insert(0, Shares(mp2, ccsd, triples, ladder, float(np.mean(squares)), float(d1)))
     return shares
 
 
