@@ -25,9 +25,9 @@ _USUAL_ERROR_BARS = {2: 0.1, 3: 0.03}
 # For these elements, cc-pVXZ-DK is a recontraction of the superseded version of cc-pVXZ. PySCF
 # still has that version, so the calculation without X2C asks for PySCF's copy.
 _DK_FROM_SUPERSEDED = ("Li", "Be", "Na", "Mg")
-# For these elements, cc-pVXZ-DK has exponents of its own, so both calculations take cc-pVXZ
-# uncontracted. Ca has no aug-cc-pVXZ.
-_DK_WITH_OTHER_EXPONENTS = ("Ca",)
+# These elements have no two sets with the same exponents, so both calculations take one set
+# uncontracted.
+_UNCONTRACTED_FOR_BOTH = {"K": "cc-pVXZ-X2C", "Ca": "cc-pVXZ"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class RelativityStep(CardinalStep):
 def relativity_bases(elements: Collection[str], diffuse: bool) -> tuple[Bases, Bases]:
     """Return the basis sets of the calculation with X2C, and of the one without it."""
     plain = dunning_name("cc-pVXZ", diffuse)
-    for_both = {e: f"{UNCONTRACTED}cc-pVXZ" for e in _DK_WITH_OTHER_EXPONENTS if e in elements}
+    for_both = {
+        e: UNCONTRACTED + name for e, name in _UNCONTRACTED_FOR_BOTH.items() if e in elements
+    }
     superseded = {e: PYSCF_COPY + plain for e in _DK_FROM_SUPERSEDED if e in elements}
     return {"default": f"{plain}-DK"} | for_both, {"default": plain} | superseded | for_both
 

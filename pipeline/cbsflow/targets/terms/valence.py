@@ -1,6 +1,5 @@
 """The valence term: the frozen-core energy of the target's method at the basis-set limit."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -10,6 +9,7 @@ from cbsflow.extrapolation.calibration import Calibration, CalibrationKey
 from cbsflow.extrapolation.context import REACTIONS
 from cbsflow.extrapolation.limit import Limit
 from cbsflow.extrapolation.steps import StepForm
+from cbsflow.targets.basis_sets import dunning_bases
 from cbsflow.targets.dunning_sets import WITHOUT_AUGMENTED_SETS, WITHOUT_DUNNING_SETS, dunning_name
 from cbsflow.targets.quantity import TargetQuantity
 from cbsflow.targets.term import (
@@ -23,7 +23,6 @@ from cbsflow.targets.term import (
 )
 from cbsflow.wording import listed
 
-_WITH_TIGHT_D = ("Al", "Si", "P", "S", "Cl", "Ar")
 _LARGEST_CARDINAL = 5
 
 
@@ -126,13 +125,8 @@ def _bases(quantity: TargetQuantity, diffuse: bool) -> Bases:
         lacking = WITHOUT_AUGMENTED_SETS
     if lacking.isdisjoint(quantity.elements):
         # The whole study's elements, so that all its quantities share one calculation.
-        return _dunning_bases(quantity.study.elements, diffuse)
+        return dunning_bases(quantity.study.elements, diffuse)
     return {"default": "def2-XZVPPD" if diffuse else "def2-XZVPP"}
-
-
-def _dunning_bases(elements: Collection[str], diffuse: bool) -> Bases:
-    tight_d = {e: dunning_name("cc-pV(X+d)Z", diffuse) for e in _WITH_TIGHT_D if e in elements}
-    return {"default": dunning_name("cc-pVXZ", diffuse)} | tight_d
 
 
 def _calibrated_steps(quantity: TargetQuantity) -> dict[Step, Calibration]:
