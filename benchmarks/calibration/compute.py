@@ -73,6 +73,8 @@ class Run:
 FAST = {"integrals": "fast"}
 ALL = {"frozen_core": False}
 long_range = partial(Run, "mp2", only=up_to(2, 3))
+# With CH4 and SiH4, this μ has enough reactions to be compared with the other ways to the limit.
+usual_mu = partial(Run, "mp2", only=lambda g: up_to(2, 3)(g) or up_to(1, 4)(g), keys={"mu": 0.5})
 DATA_SETS = {
     "cc": [Run("ccsd(t)", CC, (2, 3, 4)), Run("mp2", CC, (5,), keys=FAST)],
     "aug-cc": [Run("ccsd(t)", AUG, (2,))],  # to see that our states are the table's
@@ -96,8 +98,8 @@ DATA_SETS = {
     "aug-cc-corrections": [Run("corrections", AUG, (2, 3, 4))],
     "cc-cabs": [Run("cabs", CC, (2, 3), up_to(2, 4))],
     "aug-cc-cabs": [Run("cabs", AUG, (2, 3), up_to(2, 4))],
-    "cc-mu0.5": [long_range(CC, (2, 3, 4, 5), keys={"mu": 0.5})],
-    "aug-cc-mu0.5": [long_range(AUG, (2, 3, 4, 5, 6), keys={"mu": 0.5})],
+    "cc-mu0.5": [usual_mu(CC, (2, 3, 4, 5))],
+    "aug-cc-mu0.5": [usual_mu(AUG, (2, 3, 4, 5, 6))],
     "cc-mu1": [long_range(CC, (2, 3, 4, 5), keys={"mu": 1.0})],
     "aug-cc-mu1": [long_range(AUG, (2, 3, 4, 5, 6), keys={"mu": 1.0})],
     "cc+f12": [Run("ccsd(t)-f12", CC, (2, 3))],
