@@ -6,6 +6,7 @@ once for each calculation, into data/seconds.csv, so run this on an idle machine
 """
 
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from validate import cross_validated
 
 import cbsflow
+from cbsflow.errors import CbsflowWarning
 from cbsflow.extrapolation.calibration import CalibrationKey
 from cbsflow.extrapolation.steps import StepForm
 
@@ -101,6 +103,7 @@ def seconds_of(run: Run, cardinal: int, name: str) -> float:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", CbsflowWarning)
     results = {
         way: cross_validated(way.key).query("group == 'closed-shell'").set_index("name")["error"]
         for ways in WAYS.values()
@@ -128,10 +131,12 @@ def main() -> None:
     axes.set(xlabel=f"CPU seconds for all {len(names)} species", ylabel="mean error, kcal/mol")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-    axes.set_yticks([0.1, 0.2, 0.5, 1, 2])
+    axes.set_xticks([20, 50, 100, 200, 500, 1000])
+    axes.set_yticks([0.1, 0.2, 0.5, 1, 2, 5])
+    axes.margins(0.1)
     axes.minorticks_off()
     axes.grid(alpha=0.25)
-    axes.legend(fontsize=8, loc="lower left")
+    axes.legend(fontsize=8, loc="upper right")
     figure.savefig(FIGURE, dpi=120)
 
 
