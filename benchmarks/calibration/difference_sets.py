@@ -89,7 +89,7 @@ SETS = {
     "multirx": DifferenceSet(
         "multirx", USUAL, {TRIPLE_ZETA: [1, 2, 13]}, keys={"reference": "restricted"}
     ),
-    "isol24": DifferenceSet("isol24", LARGE, numbers=[3, 9, 10, 12]),
+    "isol24": DifferenceSet("isol24", LARGE, numbers=[2, 3, 10, 12]),
     "mconf": DifferenceSet("mconf", LARGE, numbers=[1, 2, 3]),
     "a24": _dimers_of("a24", _LADDERS, {("ladder", 4): _SMALL_A24}, counterpoise=True),
     "a24 without counterpoise": _dimers_of(
