@@ -14,7 +14,7 @@ class Shares(NamedTuple):
     mp2: float = 0.0
     ccsd: float = 0.0
     triples: float = 0.0
-    ladder: float = 0.0  # the part of `ccsd` that is due to the particle–particle ladder
+    ladder: float = 0.0  # the ladder term of `ccsd`, computed only at the tightest threshold
     singles_squared: float = 0.0  # Σ_a t(I, a)², averaged over the spins
     d1: float = 0.0  # the largest singular value of all the fragment's singles
 

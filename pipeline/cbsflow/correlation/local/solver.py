@@ -54,8 +54,7 @@ def solve_fragment(
         del start, first_order
         for b in spins:  # the ladder's energy and (T) need undressed factors
             b.dress(np.zeros_like(b.dressing))
-        no_singles = [np.zeros_like(t1) for t1 in t.singles]
-        ladder = _energy_share(equations, no_singles, equations.doubles_from_ladder(t), localised)
+        ladder = 0.0 if stages else _ladder_share(equations, t, localised)
         previous, equations.weak_ladders = orbitals, []
         ccsd, triples = _energy_share(equations, t.singles, equations.tau(t), localised), 0.0
         if with_triples:
@@ -128,6 +127,14 @@ def _energy_share(
                 of_t2 = 2 * of_t2 - of_t2.swapaxes(1, 2)
             share += np.vdot(of_integrals, of_t2) / 2
     return float(2 * share if equations.is_closed_shell else share)
+
+
+def _ladder_share(
+    equations: CcsdEquations, t: Amplitudes, localised: Sequence[np.ndarray]
+) -> float:
+    """Return the part of the share of CCSD that is due to the particle–particle ladder."""
+    no_singles = [np.zeros_like(t1) for t1 in t.singles]
+    return _energy_share(equations, no_singles, equations.doubles_from_ladder(t), localised)
 
 
 def _projected(
