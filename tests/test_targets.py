@@ -13,7 +13,7 @@ from cbsflow.chemistry.elements import SYMBOLS
 from cbsflow.io import plan_file, store
 from cbsflow.io.basis import library_basis
 from cbsflow.jobs import process
-from cbsflow.targets.dunning_sets import WITHOUT_DUNNING_SETS
+from cbsflow.targets.basis_sets import WITHOUT_DUNNING_SETS
 from cbsflow.targets.forecast import forecasts
 from cbsflow.targets.levels import next_levels
 from cbsflow.targets.planning import first_round, next_rounds

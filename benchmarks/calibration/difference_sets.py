@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from compute import DATA
+from compute import DATA, FAST
 from scipy.spatial.distance import cdist
 
 from cbsflow.chemistry.elements import GHOST_PREFIX, nuclear_charge
@@ -21,7 +21,6 @@ from cbsflow.chemistry.system import Atom, System
 from cbsflow.io.geometry_files import read_frames
 from cbsflow.io.reactions import parse_reaction
 
-FAST = {"integrals": "fast"}
 # The keys of each calculation, under its name in data/sets. A target uses the same keys.
 CALCULATIONS = {
     "mp2": {"method": "mp2", **FAST},

@@ -7,8 +7,6 @@ and needs a basis that was made for it.
 
 from typing import NamedTuple
 
-from cbsflow.chemistry.basis_names import plain_series_name
-
 
 class OuterCore(NamedTuple):
     """The settings that correlate the outer core of one element."""
@@ -30,11 +28,3 @@ OUTER_CORES = {
     "K": OuterCore(5, *_UNCONTRACTED),
     "Ca": OuterCore(5, _CORE_VALENCE[0], _UNCONTRACTED[1]),
 }
-
-
-def is_basis_for_outer_core(basis: str, element: str) -> bool:
-    """Return whether a basis set, or a series, is one of those above for this element."""
-    if element not in OUTER_CORES:
-        return False
-    suitable = OUTER_CORES[element].basis, OUTER_CORES[element].diffuse_basis
-    return plain_series_name(basis) in map(plain_series_name, suitable)

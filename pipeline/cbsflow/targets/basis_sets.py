@@ -18,10 +18,9 @@ def elements_between(first: str, last: str) -> list[str]:
     ]
 
 
-# These elements have an ECP in the def2 sets, which includes their scalar relativity.
-BEYOND_KRYPTON = frozenset(elements_between("Rb", SYMBOLS[-1]))
-# Beside such an element X2C cannot be used. These then get their relativity from an ECP as well.
-WITH_ECP_SETS = elements_between("Cu", "Kr")
+_BEYOND_KRYPTON = frozenset(elements_between("Rb", SYMBOLS[-1]))
+WITHOUT_DUNNING_SETS = _BEYOND_KRYPTON | {"K"}
+WITHOUT_AUGMENTED_SETS = WITHOUT_DUNNING_SETS | {"Ca"}
 _WITH_TIGHT_D = elements_between("Al", "Ar")
 
 
@@ -34,12 +33,6 @@ def dunning_bases(elements: Collection[str], diffuse: bool) -> Bases:
     """Return cc-pVXZ or aug-cc-pVXZ, with a tight d function for the elements that need one."""
     tight_d = {e: dunning_name("cc-pV(X+d)Z", diffuse) for e in _WITH_TIGHT_D if e in elements}
     return {"default": dunning_name("cc-pVXZ", diffuse)} | tight_d
-
-
-def def2_bases(elements: Collection[str], diffuse: bool) -> Bases:
-    """Return the basis sets for systems that have an element beyond Kr."""
-    with_ecp = {e: dunning_name("cc-pVXZ-PP", diffuse) for e in WITH_ECP_SETS if e in elements}
-    return {"default": "def2-XZVPPD" if diffuse else "def2-XZVPP"} | with_ecp
 
 
 def outer_core_bases(elements: Collection[str], is_anion: bool) -> Bases:

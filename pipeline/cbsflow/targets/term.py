@@ -5,11 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from cbsflow.extrapolation.limit import Limit
+from cbsflow.targets.basis_sets import Bases
 from cbsflow.targets.quantity import TargetQuantity
 from cbsflow.wording import listed
-
-# The name of a basis-set series for each element, and under "default" for all other elements.
-Bases = dict[str, str]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from cbsflow.chemistry.units import KCAL
 from cbsflow.extrapolation import calibration
 from cbsflow.extrapolation.calibration import CalibrationKey
 from cbsflow.extrapolation.steps import StepForm
-from cbsflow.targets.dunning_sets import dunning_name
+from cbsflow.targets.basis_sets import dunning_name
 from cbsflow.targets.quantity import TargetQuantity
 from cbsflow.targets.term import (
     CalculationKeys,

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 from cbsflow.chemistry.basis_names import PYSCF_COPY, UNCONTRACTED
 from cbsflow.chemistry.units import KCAL
-from cbsflow.targets.dunning_sets import WITHOUT_DUNNING_SETS, dunning_name
+from cbsflow.targets.basis_sets import WITHOUT_DUNNING_SETS, Bases, dunning_name
 from cbsflow.targets.quantity import TargetQuantity
 from cbsflow.targets.term import (
-    Bases,
     CalculationKeys,
     CardinalStep,
     StepCalculations,

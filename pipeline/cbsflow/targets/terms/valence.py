@@ -9,11 +9,15 @@ from cbsflow.extrapolation.calibration import Calibration, CalibrationKey
 from cbsflow.extrapolation.context import REACTIONS
 from cbsflow.extrapolation.limit import Limit
 from cbsflow.extrapolation.steps import StepForm
-from cbsflow.targets.basis_sets import dunning_bases
-from cbsflow.targets.dunning_sets import WITHOUT_AUGMENTED_SETS, WITHOUT_DUNNING_SETS, dunning_name
+from cbsflow.targets.basis_sets import (
+    WITHOUT_AUGMENTED_SETS,
+    WITHOUT_DUNNING_SETS,
+    Bases,
+    dunning_bases,
+    dunning_name,
+)
 from cbsflow.targets.quantity import TargetQuantity
 from cbsflow.targets.term import (
-    Bases,
     CalculationKeys,
     Step,
     StepCalculations,
