@@ -26,8 +26,9 @@ CALCULATIONS = {
     "mp2": {"method": "mp2", **FAST},
     "canonical": {"method": "ccsd(t)"},
     "local": {"method": "ccsd(t)", "lno": 1e-5, **FAST},
+    "medium": {"method": "ccsd(t)", "lno": 3e-6, **FAST},
     "tight": {"method": "ccsd(t)", "lno": 1e-6, **FAST},
-    "ladder": {"method": "ccsd", **FAST},  # for the ladder term, which published energies lack
+    "ladder": {"method": "ccsd"},  # for the ladder term, which published energies lack
     # The difference of these two is the core correlation, which some reference values include.
     "all electrons": {"method": "mp2", "basis": "cc-pwCVXZ", "frozen_core": False, **FAST},
     "frozen core": {"method": "mp2", "basis": "cc-pwCVXZ", **FAST},
@@ -38,9 +39,11 @@ CALCULATIONS = {
 }
 Point = tuple[str, int]  # the name of a calculation, and a cardinal number
 LOCAL = [("local", 2), ("local", 3)]
-TIGHT, TRIPLE_ZETA, QUINTUPLE_ZETA = ("tight", 2), ("canonical", 3), ("mp2", 5)
+MEDIUM, TIGHT = ("medium", 2), ("tight", 2)
+TRIPLE_ZETA, QUINTUPLE_ZETA = ("canonical", 3), ("mp2", 5)
 USUAL = [*LOCAL, ("mp2", 4), ("canonical", 2)]
-LARGE = [*LOCAL, ("mp2", 4), TIGHT]  # where canonical coupled cluster takes hours in any basis
+# These are for molecules in which canonical coupled cluster takes hours in any basis.
+LARGE = [*LOCAL, ("mp2", 4), MEDIUM]
 CORE = [("all electrons", 3), ("frozen core", 3)]
 F12 = [("f12", x) for x in (2, 3, 4)]
 RELATIVITY = [(name, x) for name in ("x2c", "without x2c") for x in (2, 3, 4)]
@@ -70,30 +73,32 @@ class DifferenceSet:
 
 
 _SMALL_ISOMERS = [*range(1, 8), 14, 15, 16, 17, *range(24, 29)]  # up to four heavy atoms
-_SMALL_A24 = [1, 2, 3, 4, 6, 20]
 _SMALL_S22 = [1, 2, 3, 4, 8, 9, 10, 16, 17]
-_LADDERS = [("ladder", 2), ("ladder", 3)]
+# The two dimers that have ethane would cost more in triple zeta than all the others together.
+_LADDERS = {("ladder", 3): [*range(1, 17), *range(19, 25)], ("ladder", 4): [2, 3, 4]}
 _CANONICAL = [("canonical", 2), TRIPLE_ZETA]
 _WITH_K_OR_CA = [5, 6, 10, 12, 16, 17, 23, 24, 28, 30, 34, 36]
 _dimers_of = partial(DifferenceSet, diffuse=True)
 SETS = {
-    "darc": DifferenceSet("darc", USUAL + CORE, {TRIPLE_ZETA: [1, 2, 3, 4], TIGHT: range(1, 8)}),
+    "darc": DifferenceSet(
+        "darc",
+        USUAL + CORE,
+        {TRIPLE_ZETA: [1, 2, 3, 4], MEDIUM: range(1, 8), TIGHT: range(1, 8)},
+    ),
     "iso34": DifferenceSet(
         "iso34",
         USUAL + CORE,
-        {TRIPLE_ZETA: [*_SMALL_ISOMERS, 8, 9, 10, 19, 20], QUINTUPLE_ZETA: _SMALL_ISOMERS},
+        {TRIPLE_ZETA: [*_SMALL_ISOMERS, 8, 9, 19, 20], QUINTUPLE_ZETA: _SMALL_ISOMERS},
     ),
-    "aconf": DifferenceSet("aconf", USUAL, {TRIPLE_ZETA: [1, 3], QUINTUPLE_ZETA: [1, 2, 3, 4]}),
-    "amino": DifferenceSet("amino", USUAL, {TIGHT: [5, 6, 7, 8]}),
+    "aconf": DifferenceSet("aconf", USUAL, {TRIPLE_ZETA: [1, 2], QUINTUPLE_ZETA: [1, 2, 3, 4]}),
+    "amino": DifferenceSet("amino", USUAL, {MEDIUM: [5, 6, 7, 8], TIGHT: [5]}),
     "multirx": DifferenceSet(
         "multirx", USUAL, {TRIPLE_ZETA: [1, 2, 13]}, keys={"reference": "restricted"}
     ),
     "isol24": DifferenceSet("isol24", LARGE, numbers=[2, 3, 10, 12]),
     "mconf": DifferenceSet("mconf", LARGE, numbers=[1, 2, 3]),
-    "a24": _dimers_of("a24", _LADDERS, {("ladder", 4): _SMALL_A24}, counterpoise=True),
-    "a24 without counterpoise": _dimers_of(
-        "a24", _LADDERS, {("ladder", 4): _SMALL_A24}, counterpoise=False
-    ),
+    "a24": _dimers_of("a24", [("ladder", 2)], _LADDERS, counterpoise=True),
+    "a24 without counterpoise": _dimers_of("a24", [("ladder", 2)], _LADDERS, counterpoise=False),
     "s22": _dimers_of("s22", [], dict.fromkeys(LOCAL, (*_SMALL_S22, 11, 12)), counterpoise=True),
     "s22 without counterpoise": _dimers_of("s22", USUAL, numbers=_SMALL_S22, counterpoise=False),
     "metals": DifferenceSet(
