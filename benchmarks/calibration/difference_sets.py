@@ -90,8 +90,8 @@ SETS = {
         USUAL + CORE,
         {TRIPLE_ZETA: [*_SMALL_ISOMERS, 8, 9, 19, 20], QUINTUPLE_ZETA: _SMALL_ISOMERS},
     ),
-    "aconf": DifferenceSet("aconf", USUAL, {TRIPLE_ZETA: [1, 2], QUINTUPLE_ZETA: [1, 2, 3, 4]}),
-    "amino": DifferenceSet("amino", USUAL, {MEDIUM: [5, 6, 7, 8], TIGHT: [5]}),
+    "aconf": DifferenceSet("aconf", USUAL, {TRIPLE_ZETA: [1], QUINTUPLE_ZETA: [1, 2, 3, 4]}),
+    "amino": DifferenceSet("amino", LARGE, {("canonical", 2): [5, 6, 7, 8], TIGHT: [5]}),
     "multirx": DifferenceSet(
         "multirx", USUAL, {TRIPLE_ZETA: [1, 2, 13]}, keys={"reference": "restricted"}
     ),
@@ -107,7 +107,7 @@ SETS = {
         dict.fromkeys(RELATIVITY, _WITH_K_OR_CA),
         diffuse=True,
     ),
-    "chb6": DifferenceSet("chb6", USUAL, diffuse=True),
+    "chb6": DifferenceSet("chb6", LARGE, diffuse=True),
     "alk8": DifferenceSet("alk8", USUAL, numbers=[1, 4, 5, 6, 7, 8], diffuse=True),
     "bromine": DifferenceSet(
         "bromine", [*_CANONICAL, ("mp2", 4), QUINTUPLE_ZETA, *RELATIVITY], numbers=range(1, 16)
